@@ -36,7 +36,13 @@ class Patch:
     peak : Peak
         Its strongest source and time, with hemisphere, MNI position and region.
     probability : float
-        That some part of the patch is active at the peak time.
+        That a real source is there.
+    radius_mm : float | None
+        If so, its centre lies this near the peak with probability 0.9, the head model's error included. None
+        in a result that was stored without it.
+    p_value : float | None
+        How often noise alone gives so strong a source anywhere on the cortex and in the window, from sign
+        flips of the trials. None without trials.
     moment : float
         The sum of its sources' magnitudes at the peak time, in A·m.
     onset, offset : Interval
@@ -52,6 +58,8 @@ class Patch:
 
     peak: Peak
     probability: float
+    radius_mm: float | None = None
+    p_value: float | None = None
     moment: float
     onset: Interval
     offset: Interval
