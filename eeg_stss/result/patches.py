@@ -9,6 +9,7 @@ from scipy import sparse
 from .anatomy import Anatomy, Estimate
 from .atlas import Atlas
 from .draws import active_sizes, share_active
+from .findings import evidence, is_finding
 from .peaks import Peak, peak_at
 from .territories import territories
 
@@ -73,9 +74,10 @@ class Patch:
             return f"{median} {unit} ({low} to {high})"
 
         return (
-            f"Patch with probability {self.probability:.2f}: onset {span(self.onset, 1e3, 'ms')}, "
+            f"{'Finding' if is_finding(self) else 'Candidate'} with {evidence(self)}: "
+            f"onset {span(self.onset, 1e3, 'ms')}, "
             f"offset {span(self.offset, 1e3, 'ms')}, size {span(self.area, 1, self.area_unit)}\n"
-            f"  peak at {self.peak}"
+            f"  peak at {self.peak._where()}, {1e9 * self.peak.amplitude:.3g} nA·m"
         )
 
 

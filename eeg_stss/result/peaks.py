@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from .anatomy import HEMIS, Anatomy, Estimate
 from .atlas import Atlas
 from .draws import group_probability
+from .findings import probability_text
 
 NEARBY_MM = 15.0
 
@@ -55,18 +56,21 @@ class Peak:
     nearby_probability: float | None
 
     def __str__(self) -> str:
+        facts = f"{self._where()}, {1e9 * self.amplitude:.3g} nA·m"
+        if self.nearby_probability is None:
+            return f"{facts}, active in an expected {self.probability:.0%} of subjects"
+        nearby = f"{probability_text(self.nearby_probability)} within {NEARBY_MM:.0f} mm"
+        return f"{facts}, probability {probability_text(self.probability)} ({nearby})"
+
+    def _where(self) -> str:
         coordinates = ", ".join(str(round(x)) for x in self.mni or self.position)
         facts = [
             f"{round(1e3 * self.time)} ms",
             f"{'left' if self.hemi == 'lh' else 'right'} hemisphere"
             + (f" ({self.region})" if self.region else ""),
             f"{'MNI' if self.mni else 'MRI'} ({coordinates}) mm",
-            f"{1e9 * self.amplitude:.3g} nA·m",
         ]
-        if self.nearby_probability is None:
-            return ", ".join([*facts, f"active in an expected {self.probability:.0%} of subjects"])
-        nearby = f"{self.nearby_probability:.2f} within {NEARBY_MM:.0f} mm"
-        return ", ".join([*facts, f"probability {self.probability:.2f} ({nearby})"])
+        return ", ".join(facts)
 
 
 def find_peak(

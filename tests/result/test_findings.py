@@ -1,0 +1,40 @@
+from dataclasses import replace
+
+import pytest
+
+from eeg_stss.result.findings import NOTHING, p_value_text, probability_text, split, verdict
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(1, "> 0.99"), (0.996, "> 0.99"), (0.99, "0.99"), (0.9, "0.90"), (0.898, "0.89"), (0, "< 0.01")],
+)
+def test_a_probability_is_rounded_neither_to_certainty_nor_up_to_a_finding(value, text):
+    assert probability_text(value) == text
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(0, "< 0.001"), (0.001, "0.001"), (0.048, "0.048"), (0.314, "0.31"), (1, "> 0.99")]
+)
+def test_a_p_value_is_never_zero_or_one(value, text):
+    assert p_value_text(value) == text
+
+
+def test_findings_come_apart_from_candidates_and_keep_their_numbers(result):
+    patches = [replace(result.patches()[0], probability=value) for value in (0.89, 0.9, 0.5, 1)]
+    findings, candidates = split(patches)
+    assert ([x.number for x in findings], [x.number for x in candidates]) == ([2, 4], [1, 3])
+    assert str(findings[0]).startswith("finding 2: ")
+    assert str(candidates[0]).startswith("candidate 1 (may be noise): ")
+    assert verdict(patches) == "2 findings, and 2 weaker candidates."
+    assert verdict(patches[1:2]) == "1 finding."
+    assert verdict(patches[:1]) == f"{NOTHING} 1 weaker candidate may be noise."
+    assert verdict([]) == NOTHING
+
+
+def test_a_patch_prints_what_is_known_of_it(result):
+    patch = replace(result.patches()[0], probability=1.0, radius_mm=14.2, p_value=0.001)
+    assert str(patch).startswith("Finding with probability > 0.99, radius 14 mm, p = 0.001: onset ")
+    assert "1.00" not in str(patch) + str(replace(patch.peak, probability=1.0, nearby_probability=1.0))
+    stored = replace(patch, probability=0.7, radius_mm=None, p_value=None)
+    assert str(stored).startswith("Candidate with probability 0.70, no p-value: onset ")
