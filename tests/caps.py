@@ -92,3 +92,20 @@ def make_raw(names=NAMES):
 def response_uv(evoked):
     """The height of `make_raw`'s response on its first two channels."""
     return 1e6 * evoked.data[:2, (evoked.times > 0.095) & (evoked.times < 0.195)].mean(1)
+
+
+def make_epochs(counts, seed=0):
+    """Trials of `make_recording` in random order, `counts` of each event type. Later types respond more."""
+    rng = np.random.default_rng(seed)
+    codes = rng.permutation(np.repeat(np.arange(1, len(counts) + 1), list(counts.values())))
+    response = make_recording(n_baseline=20)[0].data - make_recording(n_baseline=20, signal=0)[0].data
+    noise = np.linalg.cholesky(make_recording()[1].data) @ rng.standard_normal((len(codes), 32, 30))
+    events = np.c_[100 * np.arange(1, len(codes) + 1), 0 * codes, codes]
+    event_id = {label: code for code, label in enumerate(counts, 1)}
+    data = codes[:, None, None] * response + noise
+    return mne.EpochsArray(data, make_info(), events, -0.2, event_id, verbose="error")
+
+
+def weighted_means(trials):
+    """The response that `Trials` stand for."""
+    return sum(c * trials.data[trials.groups == g].mean(0) for g, c in enumerate(trials.coefficients))

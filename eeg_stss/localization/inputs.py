@@ -1,7 +1,7 @@
 """Bring a user's evoked response, forward and covariance onto the same channels."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
@@ -15,8 +15,10 @@ from ..head.template import forward_at
 from ..messages import warn
 from ..recordings.flat import flat_channels
 from ..recordings.names import listing, match_names
+from ..recordings.noise import shrunk_covariance
 from ..recordings.quality import check_amplitudes, has_position, refuse_bipolar
 from ..recordings.rank import Rank, invertible, projected_basis, signal_subspace
+from ..sensors.trials import MIN_FREE, Trials
 
 MAX_CAP_MISMATCH = 0.03  # metres between the recording's electrodes and the forward's, after aligning them
 
@@ -33,9 +35,12 @@ class Inputs:
         Its source space is the caller's own, or the cache's: never change that in place.
     cov : array, shape (N, N) | None
         The noise of the average: the single-trial covariance over ``nave``. Invertible within `subspace`.
+        With `trials`, it is only ever the user's. Trials too few for `trials` may have supplied it.
     subspace : array, shape (N, rank)
         An orthonormal basis of what the reference, the projectors and the cleaning have left.
     on_template : bool
+    trials : Trials | None
+        On the channels and times of `evoked`, and finite. None unless there are enough to learn the noise.
     """
 
     evoked: mne.Evoked
@@ -43,6 +48,7 @@ class Inputs:
     cov: np.ndarray | None
     subspace: np.ndarray
     on_template: bool
+    trials: Trials | None = None
 
 
 def gather(
@@ -50,8 +56,12 @@ def gather(
     forward: mne.Forward | None = None,
     noise_cov: mne.Covariance | None = None,
     rank: Rank = None,
+    trials: Trials | None = None,
 ) -> Inputs:
-    """Choose the channels that all three can serve, and find their rank. No argument is changed."""
+    """Choose the channels that all three can serve, and find their rank. No argument is changed.
+
+    `trials` are those of `evoked`, on all its channels.
+    """
     check_types(evoked, forward, noise_cov)
     names = _good_channels(evoked, forward, noise_cov)
     if noise_cov is not None:
@@ -82,20 +92,41 @@ def gather(
     basis = projected_basis(names, projectors)
     if basis.shape[1] < 2:
         raise ValueError(f"The projectors leave rank {basis.shape[1]} of {len(names)} channels. Remove some.")
+    trials = _varying(trials, _rows(evoked.ch_names, names))
+    if trials is not None and trials.n_free < MIN_FREE:
+        if noise_cov is None:
+            noise_cov = shrunk_covariance(trials.by_group(), picked.info, picked.times)
+        trials = None
     cov = None if noise_cov is None else _cov_matrix(noise_cov, names) / picked.nave
     n_samples = 0 if noise_cov is None else noise_cov["nfree"] or 0
-    subspace = signal_subspace(basis, picked.data, cov, n_samples, rank)
-    return Inputs(
-        picked, matched, None if cov is None else invertible(cov, subspace), subspace, forward is None
-    )
+    spread = None if trials is None else trials.covariance()
+    subspace = signal_subspace(basis, picked.data, cov, n_samples, rank, spread)
+    cov = None if cov is None else invertible(cov, subspace)
+    return Inputs(picked, matched, cov, subspace, forward is None, trials)
+
+
+def _varying(trials: Trials | None, rows: list[int]) -> Trials | None:
+    """Return the trials on these channels, unless they say no more than their means, as copies do."""
+    if trials is None:
+        return None
+    if rows != list(range(trials.data.shape[1])):
+        trials = replace(trials, data=trials.data.take(rows, axis=1))
+    firsts = np.unique(trials.groups, return_index=True)[1][trials.groups]
+    copies = all(np.array_equal(trials.data[row], trials.data[first]) for row, first in enumerate(firsts))
+    return None if copies else trials
 
 
 def check_types(evoked: object, forward: object, noise_cov: object) -> None:
     if not isinstance(evoked, mne.Evoked):
         remedy = "Choose one condition from the list." if isinstance(evoked, list) else ""
-        remedy = "Average the epochs first." if isinstance(evoked, mne.BaseEpochs) else remedy
+        remedy = "Cut it into mne.Epochs first." if isinstance(evoked, mne.io.BaseRaw) else remedy
+        if isinstance(evoked, mne.BaseEpochs):  # in a list of conditions
+            raise TypeError(
+                "A list must hold mne.Evoked, got Epochs. Give each to localize, or average them."
+            )
         raise TypeError(
-            f"evoked must be an mne.Evoked, got {type(evoked).__name__}. {remedy or 'See mne.read_evokeds.'}"
+            f"evoked must be an mne.Evoked or mne.Epochs, got {type(evoked).__name__}. "
+            f"{remedy or 'See mne.read_evokeds and mne.read_epochs.'}"
         )
     for name, value, kind, reader in (
         ("forward", forward, mne.Forward, "read_forward_solution"),
@@ -109,7 +140,7 @@ def check_types(evoked: object, forward: object, noise_cov: object) -> None:
     if evoked.kind == "standard_error":
         raise ValueError("The evoked holds standard errors, which are not potentials. Localize the average.")
     if np.iscomplexobj(evoked.data):
-        raise ValueError("The evoked data are complex, as after apply_hilbert. Localize the real signal.")
+        raise ValueError("The data are complex, as after apply_hilbert. Localize the real signal.")
 
 
 def _good_channels(

@@ -6,21 +6,24 @@ import mne
 import numpy as np
 
 from ..messages import record_warnings
+from ..recordings.averaging import Condition, epochs_condition
 from ..recordings.noise import trial_covariance
 from ..recordings.rank import Rank
 from ..result.anatomy import PathLike
 from ..result.core import Result
 from ..result.prior import Prior
+from ..sensors.trials import Trials
 from .inference import infer
 from .options import Options
 from .setup import Heads, set_up
 
 
 def localize(
-    evoked: mne.Evoked,
+    evoked: mne.Evoked | mne.BaseEpochs,
     forward: mne.Forward | None = None,
     noise_cov: mne.Covariance | None = None,
     *,
+    contrast: str | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     loose: float | str = "auto",
@@ -34,13 +37,17 @@ def localize(
 
     Parameters
     ----------
-    evoked : mne.Evoked
-        Its good EEG channels are used, in any reference. No argument is changed.
+    evoked : mne.Evoked | mne.Epochs
+        Its good EEG channels are used, in any reference. Epochs are averaged, and their trials show the
+        noise, so give them if you have them. No argument is changed.
     forward : mne.Forward | None
         Fixed or free, on a surface, volume or mixed source space. None is the template head.
     noise_cov : mne.Covariance | None
-        The noise of single trials, which is divided by ``evoked.nave``. None estimates it from the baseline,
-        which is read before `tmin` and `tmax` crop.
+        The noise of single trials, which is divided by ``evoked.nave``. None estimates it from the trials, or
+        else from the baseline. Both are read before `tmin` and `tmax` crop.
+    contrast : str | None
+        For epochs, a difference of two conditions, such as ``"left - right"``. Each side is a name in
+        ``event_id``, or a tag: ``left`` pools ``visual/left`` and ``auditory/left``. None averages all trials.
     tmin, tmax : float | None
         The window to localize, in s. By default, all of it.
     loose : float | "auto"
@@ -66,8 +73,9 @@ def localize(
     options = Options(
         tmin=tmin, tmax=tmax, loose=loose, depth=depth, rank=rank, prior=prior, subjects_dir=subjects_dir
     )
-    with mne.use_log_level(verbose):
-        return _localize(evoked, forward, noise_cov, options, {})
+    with mne.use_log_level(verbose), record_warnings():
+        response, trials = _response(evoked, contrast)
+        return _localize(response, forward, noise_cov, options, {}, trials)
 
 
 def localize_epochs(
@@ -94,7 +102,7 @@ def localize_epochs(
     noise_cov : mne.Covariance | None
         None estimates it from the baselines of all the epochs, or from each condition's own.
     prior : Prior | None
-        Usually ``localize(epochs.average()).prior``. What it leaves open is learned for each response anew.
+        Usually ``localize(epochs).prior``. What it leaves open is learned for each response anew.
 
     Returns
     -------
@@ -116,15 +124,30 @@ def localize_epochs(
         return [_localize(evoked, forward, noise_cov, options, heads) for evoked in epochs]
 
 
+def _response(given: object, contrast: str | None) -> tuple[mne.Evoked, Trials | None]:
+    """Return what to localize, and its trials. The command line gives a `Condition` that it has read."""
+    if contrast is not None and not isinstance(contrast, str):
+        raise TypeError(f'contrast must be text such as "left - right", or None, got {contrast!r}.')
+    if contrast is not None and isinstance(given, mne.Evoked):
+        raise ValueError(
+            f"The contrast {contrast!r} needs trials, and an Evoked holds one average. Give the Epochs, or "
+            "leave contrast out and subtract the averages with mne.combine_evoked([a, b], [1, -1])."
+        )
+    if isinstance(given, mne.BaseEpochs):
+        given = epochs_condition(given, contrast)
+    return (given.evoked, given.trials()) if isinstance(given, Condition) else (given, None)
+
+
 def _localize(
     evoked: mne.Evoked,
     forward: mne.Forward | None,
     noise_cov: mne.Covariance | None,
     options: Options,
     heads: Heads,
+    trials: Trials | None = None,
 ) -> Result:
     with record_warnings():
-        setup = set_up(evoked, forward, noise_cov, options, heads)
+        setup = set_up(evoked, forward, noise_cov, options, heads, trials)
         return infer(setup, setup.inputs.evoked.data, evoked.comment)
 
 

@@ -9,6 +9,7 @@ from mne.utils import logger
 from ..cache import fingerprint
 from ..result.anatomy import Anatomy
 from ..result.prior import Prior
+from ..sensors.trials import Trials
 from .inputs import Inputs, check_types, gather
 from .limits import check_size
 from .options import Options
@@ -28,7 +29,7 @@ class Setup:
     Attributes
     ----------
     noise_origin : str
-        "covariance", "baseline" or "none".
+        "covariance", "trials", "baseline" or "none".
     """
 
     options: Options
@@ -48,6 +49,7 @@ def set_up(
     noise_cov: mne.Covariance | None,
     options: Options,
     heads: Heads,
+    trials: Trials | None = None,
 ) -> Setup:
     """Check everything that is quick to check, then build. `heads` remembers this forward's caps."""
     check_types(evoked, forward, noise_cov)
@@ -66,7 +68,7 @@ def set_up(
             f"in the order of result.stc.data, got {len(prior.mu0)}."
         )
 
-    inputs = gather(evoked, forward, noise_cov, options.rank)
+    inputs = gather(evoked, forward, noise_cov, options.rank, trials)
     info = inputs.evoked.info
     key = fingerprint(info["ch_names"], np.array([channel["loc"][:3] for channel in info["chs"]]))
     if key not in heads:

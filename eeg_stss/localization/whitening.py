@@ -1,4 +1,4 @@
-"""The noise's covariance in space, from the user's covariance, the baseline or the lead field."""
+"""The noise's covariance in space, from the user's covariance, the trials, the baseline or the lead field."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -11,6 +11,7 @@ from ..recordings.noise import MIN_BASELINE
 from .inputs import Inputs
 
 MOST_MISMATCH = 10.0  # between the variance of the baseline and that of a given covariance
+_SHRINKAGE = 0.01  # of the trials' covariance towards white noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Whitening:
     whitener : array, shape (rank, n_channels)
         It also removes the reference and the projectors.
     origin : str
-        "covariance", "baseline" or "none".
+        "covariance", "trials", "baseline" or "none".
     baseline : array, shape (rank, n_samples)
         Whitened. It may be empty.
     error : array, shape (rank, rank)
@@ -45,6 +46,9 @@ def find_whitening(inputs: Inputs, gain: np.ndarray, window: slice) -> Whitening
         cov, origin = basis.T @ inputs.cov @ basis, "covariance"
         if has_baseline:
             _check_scale(cov, baseline, inputs.evoked.nave)
+    elif inputs.trials is not None:
+        cov, origin = basis.T @ inputs.trials.covariance() @ basis / inputs.evoked.nave, "trials"
+        cov = (1 - _SHRINKAGE) * cov + _SHRINKAGE * np.median(cov.diagonal()) * np.eye(len(cov))
     elif has_baseline:
         cov, origin = _shrunk(baseline, background), "baseline"
     else:

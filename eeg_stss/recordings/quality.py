@@ -9,6 +9,8 @@ from scipy.spatial import KDTree
 from ..messages import warn
 from .names import AUXILIARY, bipolar_names, listing, standard_names
 
+_MOST_BROKEN = 0.2  # the share of trials that one channel's NaN may cost
+
 
 def has_position(point: np.ndarray) -> bool:
     return bool(np.isfinite(point).all() and point.any())
@@ -24,6 +26,17 @@ def scalp_channels(info: mne.Info) -> np.ndarray:
     located = [has_position(channel["loc"][:3]) for channel in info["chs"]]
     known = good & (np.array(located) | [site is not None for site in standard_names(names)])
     return known if known.sum() > good.sum() / 4 else good
+
+
+def broken_parts(finite: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return which trials and which channels to leave out, so that the rest is `finite` (trials, channels).
+
+    A channel goes if it fails in many of the trials that hold anything at all. Otherwise its trials go.
+    """
+    recorded = finite[finite.any(1)]
+    channels = np.sum(~recorded, axis=0) > _MOST_BROKEN * len(recorded)
+    empty = ~finite.any(1) & bool(finite.size)
+    return empty | ~finite[:, ~channels].all(1), channels
 
 
 def refuse_bipolar(info: mne.Info, names: list[str]) -> None:

@@ -41,9 +41,17 @@ def projected_basis(names: Sequence[str], projectors: Sequence[mne.Projection]) 
 
 
 def signal_subspace(
-    basis: np.ndarray, data: np.ndarray, cov: np.ndarray | None, n_cov_samples: float, rank: Rank
+    basis: np.ndarray,
+    data: np.ndarray,
+    cov: np.ndarray | None,
+    n_cov_samples: float,
+    rank: Rank,
+    spread: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Narrow `basis` to the directions that ICA or interpolation have not emptied, or to the given `rank`."""
+    """Narrow `basis` to the directions that ICA or interpolation have not emptied, or to the given `rank`.
+
+    `spread` is the covariance of the trials about their means, which shows what a short average cannot.
+    """
     full = basis.shape[1]
     wanted = _asked_rank(rank, *basis.shape)
     if wanted == full:
@@ -51,14 +59,19 @@ def signal_subspace(
         return basis
     data = basis.T @ data[:, :: max(1, data.shape[1] // max(600, 4 * full))]
     cov = None if cov is None else basis.T @ cov @ basis
+    spread = None if spread is None else basis.T @ spread @ basis
     if wanted is not None:
         logger.info(f"Rank {wanted}, as asked")
         powers = [
-            power / np.trace(power) for power in (data @ data.T, cov) if power is not None and power.any()
+            power / np.trace(power)
+            for power in (data @ data.T, cov, spread)
+            if power is not None and power.any()
         ]
         return basis @ np.linalg.eigh(np.sum(powers, axis=0))[1][:, -wanted:]
 
     kept = np.eye(full) if cov is None else _held_by_noise(cov, n_cov_samples, data)
+    if spread is not None:  # with no count of samples, a direction goes only if the average lacks it too
+        kept = kept @ _held_by_noise(kept.T @ spread @ kept, 0, kept.T @ data)
     kept = kept @ _held_by_data(kept.T @ data)
     if kept.shape[1] == full:
         logger.info(f"Rank {full} of {len(basis)} channels")

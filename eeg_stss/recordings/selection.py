@@ -26,7 +26,7 @@ def requests(
 ) -> list[Request]:
     """Resolve the conditions and contrasts in `options` against a file's labels and trial counts."""
     labels = list(counts)
-    offer = f"It has: {listing([f'{label!r} ({count})' for label, count in counts.items()])}"
+    offer = _offer(counts)
     if not options.conditions and not options.contrasts:
         chosen = [label for label in labels if counts[label] > continuous]
         if not chosen:
@@ -46,8 +46,12 @@ def requests(
         if not members:
             raise ValueError(f"{path} has no condition {text!r}. {offer}.")
         found.append(Request(name, (members,)))
-    found += [_contrast(text, labels, f"{path}. {offer}") for text in options.contrasts]
+    found += [contrast_request(text, str(path), counts) for text in options.contrasts]
     return list({request.name: request for request in found}.values())
+
+
+def _offer(counts: Mapping[str, int]) -> str:
+    return f"It has: {listing([f'{label!r} ({count})' for label, count in counts.items()])}"
 
 
 def _lookup(text: str, labels: list[str]) -> tuple[str, tuple[str, ...]]:
@@ -70,8 +74,12 @@ def _plain(text: str) -> str:
     return "".join(text.split()).casefold()
 
 
-def _contrast(text: str, labels: list[str], offer: str) -> Request:
-    """Names may hold hyphens, as ``non-faces`` does, so try every minus sign: spaced ones first."""
+def contrast_request(text: str, source: str, counts: Mapping[str, int]) -> Request:
+    """Resolve ``"A - B"`` against the labels and trial counts of `source`, which errors name.
+
+    Names may hold hyphens, as ``non-faces`` does, so try every minus sign: spaced ones first.
+    """
+    labels = list(counts)
     for minus in (r"\s[-−–]\s", "[-−–]"):
         splits = [
             (_lookup(text[: sign.start()], labels), _lookup(text[sign.end() :], labels))
@@ -88,4 +96,6 @@ def _contrast(text: str, labels: list[str], offer: str) -> Request:
                     f"Both sides of the contrast {text!r} hold {listing(shared)}. They must differ."
                 )
             return Request(f"{first} - {second}", (added, subtracted))
-    raise ValueError(f"The contrast {text!r} is not 'A - B' for two conditions of {offer}.")
+    raise ValueError(
+        f"The contrast {text!r} is not 'A - B' for two conditions of {source}. {_offer(counts)}."
+    )

@@ -1,0 +1,1 @@
+"""The data at the electrodes: single trials, and what they tell of the noise."""

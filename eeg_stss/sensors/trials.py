@@ -1,0 +1,74 @@
+"""The single trials behind an evoked response."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+MIN_GROUP = 5  # trials, for an event type to have a mean of its own
+MIN_FREE = 8  # trials beyond the number of groups, to learn the noise from them
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """Trials whose response is the sum over groups of ``coefficients[g] * data[groups == g].mean(0)``.
+
+    Attributes
+    ----------
+    data : array, shape (n_trials, n_channels, n_times)
+        In volts, in the order of recording, and with the reference and projections that the response has.
+    groups : array of int, shape (n_trials,)
+        Numbers from 0 for disjoint sets of trials that share a mean response. No group is empty.
+    coefficients : array, shape (n_groups,)
+        Each group's share of its condition, negative if that is subtracted. Trials on both sides of a
+        contrast have the difference of their two shares, which may be zero.
+    """
+
+    data: np.ndarray
+    groups: np.ndarray
+    coefficients: np.ndarray
+
+    @classmethod
+    def grouped(cls, data: np.ndarray, labels: Sequence[str], weights: np.ndarray) -> "Trials":
+        """Group the trials of the response ``sum(weights * data)`` by their event types, `labels`.
+
+        Only trials of one weight can share a group. Among them, rare event types are merged.
+        """
+        _, types = np.unique(labels, return_inverse=True)
+        levels = np.round(weights / abs(weights).max(), 9)
+        firsts = np.empty(len(data), int)  # of each trial's group
+        for level in np.unique(levels):
+            sets = [
+                np.flatnonzero((levels == level) & (types == kind))
+                for kind in np.unique(types[levels == level])
+            ]
+            sets.sort(key=lambda rows: (len(rows), rows[0]))
+            rare = sum(len(rows) < MIN_GROUP for rows in sets)
+            if rare:
+                rare += sum(map(len, sets[:rare])) < MIN_GROUP  # still too few: they join the next smallest
+                sets[:rare] = [np.concatenate(sets[:rare])]
+            for rows in sets:
+                firsts[rows] = rows.min()
+        _, groups = np.unique(firsts, return_inverse=True)
+        return cls(data, groups, np.bincount(groups, weights))
+
+    @property
+    def n_free(self) -> int:
+        """The number of trials beyond the number of groups: the residuals' degrees of freedom."""
+        return len(self.groups) - len(self.coefficients)
+
+    def by_group(self) -> list[np.ndarray]:
+        """Return a copy of each group's trials."""
+        return [self.data[self.groups == group] for group in range(len(self.coefficients))]
+
+    def covariance(self) -> np.ndarray:
+        """Return the spatial covariance of one trial about its group's mean, over all times."""
+        _, n_channels, n_times = self.data.shape
+        scatter = np.zeros((n_channels, n_channels))
+        for group in range(len(self.coefficients)):
+            members = [self.data[row] for row in np.flatnonzero(self.groups == group)]
+            mean = sum(members) / len(members)
+            for trial in members:
+                residual = trial - mean
+                scatter += residual @ residual.T
+        return scatter / (self.n_free * n_times)
