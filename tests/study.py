@@ -68,16 +68,18 @@ class Study:
         module = import_module("eeg_stss.localization.localize")
         self.localize = localize = module.localize
 
-        def remembering(evoked, **options):
+        def remembering(condition, **options):
             """The real solver, but once for each problem in the whole test run."""
+            evoked, trials = condition.evoked, condition.trials()
             self.localized.append(evoked.comment)
             self.arguments.append({"evoked": evoked, **options})
-            cov, forward = options["noise_cov"], options.get("forward")
+            cov, forward = options.get("noise_cov"), options.get("forward")
             rest = {name: value for name, value in options.items() if name not in ("noise_cov", "forward")}
             gain = forward and forward["sol"]["data"]
             key = fingerprint(evoked.comment, evoked.data, evoked.info["bads"], cov and cov.data, gain, rest)
+            key += fingerprint(*vars(trials).values()) if trials else ""
             if key not in _results:
-                _results[key] = localize(evoked, **options)
+                _results[key] = localize(condition, **options)
             return _results[key]
 
         monkeypatch.setattr(module, "localize", remembering)

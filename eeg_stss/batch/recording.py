@@ -93,15 +93,14 @@ def _finish(
 
 def _content(condition: Condition) -> list[object]:
     """Return all that `localize` reads of a condition. Its file may change in other ways."""
-    evoked, cov = condition.evoked, condition.noise_cov
-    info = evoked.info
+    evoked, info = condition.evoked, condition.evoked.info
     return [
         *(condition.name, evoked.data, evoked.times, evoked.nave, evoked.baseline, info["ch_names"]),
         *(sorted(info["bads"]), info["highpass"], info["lowpass"], int(info["custom_ref_applied"])),
         np.array([channel["loc"] for channel in info["chs"]]),
         np.array([point["r"] for point in info["dig"] or ()]),
         *(part for proj in info["projs"] for part in (proj["active"], proj["data"]["data"])),
-        *(() if cov is None else (cov.data, cov["nfree"])),
+        *(part for trial in condition.members for part in (trial.label, trial.weight, trial.data)),
     ]
 
 
@@ -134,11 +133,11 @@ def _options(model: Model) -> dict[str, Any]:
 def _localize(condition: Condition, model: Model, options: dict[str, Any]) -> Result:
     from ..localization.localize import localize
 
-    defaults: dict[str, Any] = {"noise_cov": condition.noise_cov}
     if model.subject:
         from ..head.subject import subject_forward
 
         assert model.trans  # `Model.check` saw to it
         head = (model.subject, model.subjects_dir, model.trans, model.bem)
-        defaults["forward"] = subject_forward(condition.evoked.info, *head, space=model.space or "surface")
-    return localize(condition.evoked, **defaults | options)
+        forward = subject_forward(condition.evoked.info, *head, space=model.space or "surface")
+        options = options | {"forward": forward}
+    return localize(condition, **options)

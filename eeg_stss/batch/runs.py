@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import mne
-import numpy as np
 
 from ..messages import warn
 from ..recordings.names import listing
@@ -38,12 +38,11 @@ def _pooled(parts: list[Condition]) -> Condition:
     evoked = mne.combine_evoked([evoked.pick(shared, verbose="error") for evoked in evokeds], "nave")
     evoked.comment, evoked.nave = name, sum(part.nave for part in evokeds)
 
-    noises = [(part.noise_cov, part.evoked.nave) for part in parts if part.noise_cov is not None]
-    if not noises:
-        return Condition(name, evoked, None)
-    covs = [mne.pick_channels_cov(cov, shared, [], ordered=True, verbose="error") for cov, _ in noises]
-    data = np.average([cov.data for cov in covs], axis=0, weights=[nave for _, nave in noises])
-    n_free = sum(cov["nfree"] for cov in covs)
-    return Condition(
-        name, evoked, mne.Covariance(data, shared, evoked.info["bads"], covs[0]["projs"], n_free)
+    if not all(part.members for part in parts):  # a run holds only averages
+        return Condition(name, evoked)
+    members = tuple(
+        replace(trial, weight=trial.weight * part.evoked.nave / evoked.nave)
+        for part in parts
+        for trial in part.members
     )
+    return Condition(name, evoked, members)

@@ -47,7 +47,8 @@ def localize(
         else from the baseline. Both are read before `tmin` and `tmax` crop.
     contrast : str | None
         For epochs, a difference of two conditions, such as ``"left - right"``. Each side is a name in
-        ``event_id``, or a tag: ``left`` pools ``visual/left`` and ``auditory/left``. None averages all trials.
+        ``event_id``, or a tag: ``left`` pools ``visual/left`` and ``auditory/left``. None is the average of
+        all the trials.
     tmin, tmax : float | None
         The window to localize, in s. By default, all of it.
     loose : float | "auto"

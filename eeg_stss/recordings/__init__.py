@@ -1,1 +1,1 @@
-"""From files to evoked responses and their noise: formats, channel names and positions."""
+"""From files to evoked responses and their trials: formats, channel names and positions."""

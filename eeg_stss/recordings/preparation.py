@@ -12,12 +12,12 @@ from .formats import guarded
 from .montage import apply_montage
 from .names import listing, match_names
 from .options import DEFAULT_EPOCH, ReadOptions
-from .quality import scalp_channels
+from .quality import broken_parts, scalp_channels
 
-Trials: TypeAlias = "mne.Evoked | mne.BaseEpochs"
+Epoched: TypeAlias = "mne.Evoked | mne.BaseEpochs"
 
 
-def prepare_channels(data: "Trials | mne.io.BaseRaw", path: Path, options: ReadOptions) -> None:
+def prepare_channels(data: "Epoched | mne.io.BaseRaw", path: Path, options: ReadOptions) -> None:
     """Keep the EEG, with the positions, bad channels and filter that `options` give. Works in place."""
     kinds = data.get_channel_types()
     if "eeg" not in kinds:
@@ -72,7 +72,7 @@ def cut_epochs(
     return epochs
 
 
-def prepare_window(data: Trials, path: Path, options: ReadOptions, *, fresh: bool) -> None:
+def prepare_window(data: Epoched, path: Path, options: ReadOptions, *, fresh: bool) -> None:
     """Crop and subtract the baseline, in place. `fresh` epochs were just cut, and are uncorrected."""
     if options.epoch and not fresh:
         data.crop(*_within(options.epoch, data, "epoch", path), verbose="error")
@@ -85,7 +85,7 @@ def prepare_window(data: Trials, path: Path, options: ReadOptions, *, fresh: boo
 
 
 def _within(
-    window: tuple[float | None, float | None], data: Trials, what: str, path: Path
+    window: tuple[float | None, float | None], data: Epoched, what: str, path: Path
 ) -> tuple[float, float]:
     first, last, step = data.times[0], data.times[-1], 1 / data.info["sfreq"]
     start, stop = first if window[0] is None else window[0], last if window[1] is None else window[1]
@@ -97,30 +97,34 @@ def _within(
     return max(start, first), min(stop, last)
 
 
-def _has_offsets(data: Trials) -> bool:
+def _has_offsets(data: Epoched) -> bool:
     """Files seldom say whether they were corrected. If not, a channel's mean outweighs its variation."""
-    before = _good_values(data)[..., data.times < 0]
-    if data.baseline is not None or before.shape[-1] < 2 or not before.size:
+    if data.baseline is not None:
+        return False
+    values = data.data[None] if isinstance(data, mne.Evoked) else data.get_data(copy=False)
+    before = _good_values(values, data.info)[1][..., data.times < 0]
+    if before.shape[-1] < 2 or not before.size:
         return False
     return bool(np.median(abs(before.mean(-1))) > np.median(before.std(-1)))
 
 
-def _good_values(data: Trials) -> np.ndarray:
-    """Return the good channels against their median, which is the same in any reference."""
-    values = data.data[None] if isinstance(data, mne.Evoked) else data.get_data(copy=False)
-    values = values[:, np.isfinite(values).all((0, 2)) & scalp_channels(data.info)]
-    return values - np.median(values, axis=1, keepdims=True) if values.size else values
+def _good_values(values: np.ndarray, info: mne.Info) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows of the finite trials, and their good channels against the median, in any reference."""
+    channels = np.flatnonzero(scalp_channels(info))
+    broken_trials, broken_channels = broken_parts(np.isfinite(values).all(2)[:, channels])
+    rows = np.flatnonzero(~broken_trials)
+    values = values[np.ix_(rows, channels[~broken_channels])]
+    return rows, values - np.median(values, axis=1, keepdims=True) if values.size else values
 
 
-def reject_trials(epochs: mne.BaseEpochs, name: str, limit: float | None) -> None:
-    """Drop the trials that span more than `limit` µV, in place."""
-    if limit is None:
-        return
-    spans = 1e6 * np.ptp(_good_values(epochs), axis=2).max(1, initial=0)
-    if spans.min() > limit:
+def quiet_trials(data: np.ndarray, info: mne.Info, name: str, limit: float) -> np.ndarray:
+    """Return a boolean for each trial: False if it spans more than `limit` µV."""
+    rows, values = _good_values(data, info)
+    spans = 1e6 * np.ptp(values, axis=2).max(1, initial=0)
+    if len(spans) and spans.min() > limit:
         raise ValueError(
             f"All {len(spans)} trials of {name!r} span more than {limit:g} µV; the quietest spans "
             f"{spans.min():.4g} µV. Raise --reject, filter, or mark the noisy channels with --bad."
         )
-    logger.info(f"Rejecting {np.sum(spans > limit)} of {len(spans)} trials of {name!r} above {limit:g} µV")
-    epochs.drop(spans > limit, verbose="error")
+    logger.info(f"Rejecting {np.sum(spans > limit)} of {len(data)} trials of {name!r} above {limit:g} µV")
+    return ~np.isin(np.arange(len(data)), rows[spans > limit])

@@ -2,32 +2,22 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import mne
 import numpy as np
 
 from ..messages import warn
+from .averaging import Condition, Term, Trial, average, blank, epochs_term, trial_counts
 from .events import find_events
 from .formats import companions, open_recording, read_guarded
 from .montage import montage_files
-from .noise import trial_covariance
 from .options import ReadOptions
-from .preparation import cut_epochs, prepare_channels, prepare_window, reject_trials
+from .preparation import cut_epochs, prepare_channels, prepare_window, quiet_trials
 from .selection import Request, requests
 
 __all__ = ["Condition", "ReadOptions", "input_files", "read_conditions", "read_guarded"]
-
-
-@dataclass(frozen=True)
-class Condition:
-    """A response, and the single-trial noise covariance of its own trials if the file has trials."""
-
-    name: str
-    evoked: mne.Evoked
-    noise_cov: mne.Covariance | None
 
 
 def read_conditions(path: str | os.PathLike[str], options: ReadOptions | None = None) -> list[Condition]:
@@ -71,22 +61,24 @@ def _from_averages(evokeds: list[mne.Evoked], path: Path, options: ReadOptions) 
     def pooled(labels: tuple[str, ...]) -> mne.Evoked:
         return _combined([named[label] for label in labels], "nave")
 
-    return [_condition(request, [pooled(term) for term in request.terms], None) for request in wanted]
+    return [_condition(request, [pooled(term) for term in request.terms]) for request in wanted]
 
 
 def _from_epochs(epochs: mne.BaseEpochs, path: Path, options: ReadOptions) -> list[Condition]:
-    codes = epochs.events[:, 2]
-    counts = {label: int(np.sum(codes == code)) for label, code in epochs.event_id.items() if code in codes}
+    counts = trial_counts(epochs)
     if not counts:
         raise ValueError(f"{path} holds no epochs: all were dropped before it was saved.")
     wanted = requests(path, counts, options, continuous=False)
     prepare_channels(epochs, path, options)
     prepare_window(epochs, path, options, fresh=False)
 
-    def trials(labels: tuple[str, ...]) -> mne.BaseEpochs:
-        return epochs[np.flatnonzero(np.isin(codes, [epochs.event_id[label] for label in labels]))]
+    like = blank(epochs)
 
-    return [_from_trials(request, trials, options) for request in wanted]
+    @cache
+    def term(labels: tuple[str, ...]) -> Term:
+        return _quiet(epochs_term(epochs, labels), epochs.info, labels, options)
+
+    return [average(request, list(map(term, request.terms)), like) for request in wanted]
 
 
 def _from_continuous(raw: mne.io.BaseRaw, path: Path, options: ReadOptions) -> list[Condition]:
@@ -98,28 +90,38 @@ def _from_continuous(raw: mne.io.BaseRaw, path: Path, options: ReadOptions) -> l
     )
     prepare_channels(raw, path, options)
 
-    def trials(labels: tuple[str, ...]) -> mne.BaseEpochs:
+    @cache  # a condition and its contrasts share one copy of the trials
+    def cut(labels: tuple[str, ...]) -> tuple[Term, mne.Evoked]:
         samples = np.unique(np.concatenate([events[label] for label in labels]))
         epochs = cut_epochs(raw, samples, " + ".join(labels), path, options)
         prepare_window(epochs, path, options, fresh=True)
-        return epochs
+        term = {
+            int(sample): Trial(
+                " + ".join(name for name in labels if sample in events[name]), data, raw.ch_names
+            )
+            for sample, data in zip(epochs.events[:, 0], epochs.get_data(copy=False), strict=True)
+        }
+        return _quiet(term, epochs.info, labels, options), blank(epochs)
 
-    return [_from_trials(request, trials, options) for request in wanted]
+    return [
+        average(request, [cut(labels)[0] for labels in request.terms], cut(request.terms[0])[1])
+        for request in wanted
+    ]
 
 
-def _from_trials(
-    request: Request, trials: Callable[[tuple[str, ...]], mne.BaseEpochs], options: ReadOptions
-) -> Condition:
-    groups = [trials(term) for term in request.terms]
-    for epochs, term in zip(groups, request.terms, strict=True):
-        reject_trials(epochs, " + ".join(term), options.reject)
-    return _condition(request, [epochs.average("all") for epochs in groups], trial_covariance(groups))
+def _quiet(term: Term, info: mne.Info, labels: tuple[str, ...], options: ReadOptions) -> Term:
+    """Return the trials that the rejection limit lets pass."""
+    if options.reject is None:
+        return term
+    data = np.array([trial.data for trial in term.values()])
+    quiet = quiet_trials(data, info, " + ".join(labels), options.reject)
+    return {place: trial for (place, trial), keep in zip(term.items(), quiet, strict=True) if keep}
 
 
-def _condition(request: Request, terms: list[mne.Evoked], noise_cov: mne.Covariance | None) -> Condition:
+def _condition(request: Request, terms: list[mne.Evoked]) -> Condition:
     evoked = _combined(terms, [1, -1])
     evoked.comment = request.name
-    return Condition(request.name, evoked, noise_cov)
+    return Condition(request.name, evoked)
 
 
 def _combined(evokeds: list[mne.Evoked], weights: str | list[int]) -> mne.Evoked:
