@@ -4,6 +4,7 @@ import pytest
 
 from eeg_stss.batch.runs import read_runs
 from eeg_stss.recordings.options import ReadOptions
+from tests.caps import make_epochs, weighted_means
 
 CHANNELS = ["Fz", "Cz", "Pz", "Oz", "C3", "C4"]
 
@@ -26,15 +27,28 @@ def test_pooled_runs_equal_one_long_recording(tmp_path, trials):
     (pooled,) = read_runs(runs, ReadOptions())
     assert pooled.evoked.nave == 60
     np.testing.assert_allclose(pooled.evoked.data, whole.evoked.data, atol=1e-12)
-    expected = whole.noise_cov.data
-    np.testing.assert_allclose(pooled.noise_cov.data, expected, atol=0.1 * expected.max())
+    for name, expected in vars(whole.trials()).items():
+        np.testing.assert_allclose(getattr(pooled.trials(), name), expected)
+
+
+def test_a_contrast_of_unbalanced_runs_is_the_sum_of_its_trials(tmp_path):
+    runs = [tmp_path / "1-epo.fif", tmp_path / "2-epo.fif"]
+    make_epochs({"a": 6, "b": 12}).save(runs[0], verbose="error")
+    make_epochs({"b": 5, "a": 9}, seed=1).save(runs[1], verbose="error")
+    (pooled,) = read_runs(runs, ReadOptions(contrasts=("a - b",)))
+    trials = pooled.trials()
+    np.testing.assert_allclose(weighted_means(trials), pooled.evoked.data, atol=1e-17)
+    assert np.sum(trials.coefficients**2 / np.bincount(trials.groups)) == pytest.approx(
+        1 / pooled.evoked.nave
+    )
 
 
 def test_a_channel_that_one_run_lacks_is_left_out(tmp_path, trials):
     runs = [write(tmp_path / "1-epo.fif", trials), write(tmp_path / "2-epo.fif", trials[:, 1:], CHANNELS[1:])]
     with pytest.warns(RuntimeWarning, match="some runs lack: Fz"):
         (pooled,) = read_runs(runs, ReadOptions())
-    assert pooled.evoked.ch_names == pooled.noise_cov.ch_names == CHANNELS[1:]
+    assert pooled.evoked.ch_names == CHANNELS[1:]
+    np.testing.assert_allclose(pooled.trials().data, np.r_[trials, trials][:, 1:], rtol=1e-6)
 
 
 def test_runs_at_other_rates_are_refused(tmp_path, trials):

@@ -198,9 +198,7 @@ def test_mnes_own_tools_work_on_the_template_result():
 def test_real_recordings_localize(recordings, monkeypatch, name, options, n_channels):
     monkeypatch.chdir(recordings)
     condition = read_conditions(name, ReadOptions(**options))[0]
-    result = eeg_stss.localize(
-        condition.evoked, None, condition.noise_cov, tmin=0.16, tmax=0.18, verbose="error"
-    )
+    result = eeg_stss.localize(condition, tmin=0.16, tmax=0.18, verbose="error")
     assert len(result.predicted.ch_names) == n_channels
     assert np.isfinite(result.std.data).all() and result.stc.data.any()
 

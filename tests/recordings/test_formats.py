@@ -27,7 +27,7 @@ def test_every_format_gives_the_same_averages(folder, ending):
     np.testing.assert_allclose(
         [response_uv(left.evoked), response_uv(right.evoked)], 20 * np.eye(2), atol=0.6
     )
-    inputs = gather(left.evoked, None, left.noise_cov)
+    inputs = gather(left.evoked, trials=left.trials())
     assert inputs.evoked.ch_names == NAMES and inputs.subspace.shape == (32, 31)
     assert 5e12 * inputs.cov.diagonal().mean() == pytest.approx(1, abs=0.1)
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from eeg_stss.recordings.read import ReadOptions, read_conditions
-from tests.caps import NAMES, make_raw, response_uv
+from tests.caps import NAMES, make_raw, response_uv, weighted_means
 
 
 @pytest.fixture
@@ -45,7 +45,35 @@ def test_a_contrast_has_the_noise_of_both_sides(read, make):
     assert contrast.evoked.nave == pytest.approx(2.5)
     if make is not averages:
         noise = np.var(contrast.evoked.data[2:], axis=1).mean()
-        assert contrast.noise_cov.data.diagonal().mean() / 2.5 == pytest.approx(noise, rel=0.15, abs=0)
+        assert contrast.trials().covariance().diagonal().mean() / 2.5 == pytest.approx(noise, rel=0.15, abs=0)
+
+
+def test_a_condition_and_its_contrast_share_their_trials(read):
+    for recording in (make_raw(), epochs()):
+        left, contrast = read(recording, conditions=("left",), contrasts=("left - right",))
+        assert np.shares_memory(left.members[0].data, contrast.members[0].data)
+        np.testing.assert_allclose(weighted_means(contrast.trials()), contrast.evoked.data, atol=1e-17)
+
+
+def test_an_event_on_both_sides_of_a_contrast_is_one_trial(read):
+    raw = make_raw()
+    raw.annotations.append([1, 2, 3], 0, "early")
+    (contrast,) = read(raw, contrasts=("left - early",))
+    left, early = read(raw, conditions=("left", "early"))
+    np.testing.assert_allclose(contrast.evoked.data, left.evoked.data - early.evoked.data, atol=1e-17)
+    trials = contrast.trials()
+    assert trials.groups.tolist() == [0, 1, 0, 2, 2, 2]
+    np.testing.assert_allclose(trials.coefficients, [2 / 5 - 2 / 3, -1 / 3, 3 / 5])
+
+
+def test_a_trial_of_nan_stops_neither_rejection_nor_the_baseline(read):
+    recording = epochs(None)
+    data = recording.get_data(copy=False)
+    data[0], data[2, 4, 30] = np.nan, 1e-3
+    with pytest.warns(RuntimeWarning, match="1 of 4 trials of 'left'.*NaN"):
+        left, _ = read(recording, reject=100)
+    assert left.evoked.nave == 3
+    np.testing.assert_allclose(response_uv(left.evoked), [20, 0], atol=0.6)
 
 
 def test_averages_that_share_a_tag_are_pooled_by_their_trials(read):
