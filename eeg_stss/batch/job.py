@@ -93,6 +93,8 @@ class Outcome:
         The cause of a failure, in one line.
     key : str
         A fingerprint of all that the result depends on.
+    code : str
+        The fingerprint of the code that made it. Records of the first release have none.
     files : dict
         File names in the output folder, under "result", "picture", "report" and "export N".
     peak : str
@@ -106,6 +108,7 @@ class Outcome:
     condition: str = ""
     error: str = ""
     key: str = ""
+    code: str = ""
     files: dict[str, str] = field(default_factory=dict)
     peak: str = ""
     figures: dict[str, object] = field(default_factory=dict)

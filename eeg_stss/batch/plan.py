@@ -10,9 +10,9 @@ from pathlib import Path
 from filelock import FileLock
 from tqdm import tqdm
 
-from .. import __version__
 from ..cache import fingerprint
 from ..recordings.read import input_files
+from .code import code_fingerprint
 from .errors import explain
 from .folder import Digests, Folder
 from .job import Job, Outcome
@@ -26,7 +26,8 @@ class Task:
     job: Job
     folder: Folder
     key: str  # of everything
-    model_key: str  # of all that a result depends on, beside the evoked response and its noise
+    code: str  # of the package's source
+    model_key: str  # of all that a result depends on, beside the evoked response and its trials
     products_key: str
     digests: dict[str, str]  # the SHA-256 of each file of the recording
 
@@ -43,6 +44,20 @@ class Task:
             return None
         outcomes = [self.folder.intact(receipt, condition) for condition in receipt.conditions]
         return list(filter(None, outcomes)) if all(outcomes) else None
+
+    def why_again(self) -> str:
+        """Return why a job that has results in the folder is not settled, or "" if it is, or has none."""
+        receipt = self.folder.receipt(self.receipt_name)
+        made = [receipt.outcomes[name] for name in receipt.conditions if name in receipt.outcomes]
+        if not made or self.settled() is not None:
+            return ""
+        if any(outcome.get("code") != self.code for outcome in made):
+            return "another version of eeg-stss made its results, so they are computed again"
+        if not receipt.key:
+            return "the last run did not finish it, so the rest is done now"
+        if receipt.key != self.key:
+            return "its inputs or options have changed, so what depends on them is made again"
+        return "some of its output files are missing or were changed, so they are made again"
 
 
 def plan(jobs: Sequence[Job], folder: Folder, *, keep: bool = True) -> list[Task]:
@@ -101,12 +116,13 @@ def _task(job: Job, folder: Folder, digests: Digests) -> Task:
         paths = {key: Path(value) for key, value in options.items() if isinstance(value, str | Path)}
         return options | {key: digests.of(path) or path for key, path in paths.items() if path.is_absolute()}
 
-    model_key = fingerprint(__version__, by_content(asdict(model)), list(map(digests.of, mri)))
+    model_key = fingerprint(code_fingerprint(), by_content(asdict(model)), list(map(digests.of, mri)))
     products_key = fingerprint(by_content(asdict(job.products)))
     return Task(
         job=job,
         folder=folder,
         key=fingerprint(model_key, products_key, by_content(asdict(job.read)), list(map(digests.of, read))),
+        code=code_fingerprint(),
         model_key=model_key,
         products_key=products_key,
         digests={str(file): digests.of(file) for file in own},

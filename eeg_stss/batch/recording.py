@@ -88,7 +88,7 @@ def _finish(
     outcome = publish(
         result, folder.path, stem, job.products, title=title, subjects_dir=job.model.subjects_dir
     )
-    return replace(outcome, condition=name, key=key, reused=stored is not None)
+    return replace(outcome, condition=name, key=key, code=task.code, reused=stored is not None)
 
 
 def _content(condition: Condition) -> list[object]:

@@ -16,6 +16,7 @@ import mne
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from .. import __version__
+from .code import code_fingerprint
 from .errors import explain
 from .job import Outcome
 from .plan import Task
@@ -141,6 +142,8 @@ def _on_dask_worker(task: Task, version: str) -> list[Outcome]:
         return [Outcome(error=f"A worker has eeg-stss {__version__}. Install {version} there too.")]
     if not task.folder.memory.is_dir():
         return [Outcome(error=f"A worker cannot see {task.folder.path}. Put the study on a shared disk.")]
+    if task.code != code_fingerprint():
+        return [Outcome(error=f"A worker has other code for eeg-stss {version}. Install the same there too.")]
     with _ONE_AT_A_TIME, threadpool_limits(get_worker().state.nthreads):
         return _work(task)
 

@@ -60,6 +60,8 @@ def _localize(tasks: Sequence[Task], outcomes: list[list[Outcome]], arguments: N
     for task, own in zip(tasks, outcomes, strict=True):
         if own[0].error:
             _print(task.job.label, "", own[0])
+        elif own[0].status == "pending" and (reason := task.why_again()):
+            console.say(f"{task.job.label}: {reason}")
     if not left:
         return
     chosen = [tasks[index] for index in left]
@@ -113,7 +115,7 @@ def _list(tasks: Sequence[Task]) -> bool:
         console.say(f"{job.label}: {states[-1]}")
         head = model.subject or (console.shown(model.forward) if model.forward else "template")
         details = [("problem", job.problem), *(("input", console.shown(path)) for path in job.paths)]
-        details += [("head", head), ("covariance", console.shown(model.cov) if model.cov else "")]
+        details += [("again", task.why_again()), ("head", head), ("covariance", console.shown(model.cov) if model.cov else "")]
         details += [("output", console.shown(task.folder.path / f"{job.stem}_<condition>-stss.h5"))]
         for name, value in details:
             if value:

@@ -29,7 +29,10 @@ def run_job(job: Job, out: Path) -> list[Outcome]:
     folder, outcomes = Folder(out), []
     with folder.opened(alone=False):
         console.say(f"Reading {', '.join(map(console.shown, job.paths))}")
-        for outcome in process(plan([job], folder)[0]):
+        (task,) = plan([job], folder)
+        if reason := task.why_again():
+            console.say(f"{job.label}: {reason}")
+        for outcome in process(task):
             outcomes.append(outcome)
             if not outcome.error:
                 _print(outcome, out)

@@ -1,0 +1,54 @@
+"""Results of other code are computed again, and the command says why it does anything again."""
+
+import os
+import shutil
+from pathlib import Path
+
+import eeg_stss
+from eeg_stss.batch import plan
+from eeg_stss.batch.folder import Folder
+from tests.study import rename_conditions, results, summary
+
+RECEIPT = Path(__file__).parents[1] / "batch" / "data" / "receipt-1.json"
+LEFT = ("a-ave.fif", "--condition", "left")
+UPGRADED = "another version of eeg-stss made its results"
+
+
+def test_other_code_computes_results_and_group_maps_again(study, monkeypatch):
+    assert "again" not in study.batch(*LEFT).out
+    stamp = Path("out/group/left-stss.h5").stat().st_mtime_ns
+    monkeypatch.setattr(plan, "code_fingerprint", lambda: "newer")
+    assert UPGRADED in study.batch(*LEFT, "--dry-run").out
+    assert f"a: {UPGRADED}" in study.batch(*LEFT).out and study.localized == ["left"]
+    assert Path("out/group/left-stss.h5").stat().st_mtime_ns != stamp
+    assert "again" not in study.batch(*LEFT).out and not study.localized
+    monkeypatch.setattr(plan, "code_fingerprint", lambda: "newest")
+    assert UPGRADED in study.run(*LEFT).out and study.localized == ["left"]
+
+
+def test_other_reasons_are_told_apart(study):
+    study.batch(*LEFT)
+    Path("out/a_left-stss.h5").unlink()
+    assert "a: some of its output files are missing" in study.batch(*LEFT).out
+    assert "a: its inputs or options have changed" in study.batch(*LEFT, "--tmax", "0.1").out
+
+
+def test_a_folder_of_the_first_release_is_computed_again_and_keeps_the_user_s_files(study):
+    rename_conditions("s1-ave.fif", ["a/b"])
+    folder = Folder(Path("out").absolute())
+    folder.memory.mkdir(parents=True)
+    shutil.copy(RECEIPT, folder.memory / "recording-s1.json")
+    Path("out/s1_a-b-stss.h5").write_bytes(b"abc")
+    os.utime("out/s1_a-b-stss.h5", ns=(10**18, 10**18))
+    assert folder.intact(folder.receipt("recording-s1"), "a/b")
+    own = [Path("out", name) for name in ("notes.txt", "s1_a-b.png", "s2_a-b-stss.h5")]
+    for path in own:
+        path.write_text("the user's")
+
+    finished = study.batch("s1-ave.fif")
+    assert finished.code == 0 and f"s1: {UPGRADED}" in finished.out and study.localized == ["a/b"]
+    assert [row["result"] for row in summary()] == ["s1_a-b-stss.h5"]
+    assert results() == ["group/a-b-stss.h5", "s1_a-b-stss.h5", "s2_a-b-stss.h5"]
+    assert eeg_stss.read_result("out/s1_a-b-stss.h5").condition == "a/b"
+    assert [path.read_text() for path in own] == ["the user's"] * 3
+    assert study.batch("s1-ave.fif").code == 0 and not study.localized
