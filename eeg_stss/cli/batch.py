@@ -115,7 +115,8 @@ def _list(tasks: Sequence[Task]) -> bool:
         console.say(f"{job.label}: {states[-1]}")
         head = model.subject or (console.shown(model.forward) if model.forward else "template")
         details = [("problem", job.problem), *(("input", console.shown(path)) for path in job.paths)]
-        details += [("again", task.why_again()), ("head", head), ("covariance", console.shown(model.cov) if model.cov else "")]
+        details += [("again", task.why_again())]
+        details += [("head", head), ("covariance", console.shown(model.cov) if model.cov else "")]
         details += [("output", console.shown(task.folder.path / f"{job.stem}_<condition>-stss.h5"))]
         for name, value in details:
             if value:

@@ -35,8 +35,10 @@ def broken_parts(finite: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     recorded = finite[finite.any(1)]
     channels = np.sum(~recorded, axis=0) > _MOST_BROKEN * len(recorded)
-    empty = ~finite.any(1) & bool(finite.size)
-    return empty | ~finite[:, ~channels].all(1), channels
+    trials = np.any(~finite[:, ~channels], axis=1)
+    if finite.size:
+        trials = trials | ~finite.any(1)
+    return np.asarray(trials), channels
 
 
 def refuse_bipolar(info: mne.Info, names: list[str]) -> None:
