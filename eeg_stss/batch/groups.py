@@ -9,6 +9,7 @@ from ..cache import fingerprint
 from ..messages import record_warnings, warn
 from ..result.core import Result
 from ..result.file import read_result
+from ..result.findings import WITH_FINDINGS
 from ..result.group import GroupBuilder
 from .errors import explain
 from .folder import Folder
@@ -55,12 +56,13 @@ def write_groups(tasks: Sequence[Task], outcomes: Sequence[Sequence[Outcome]]) -
 
 def _write(folder: Folder, stem: str, title: str, members: Sequence[Member]) -> Outcome:
     builder = GroupBuilder(title)
-    left_out = defaultdict(list)
+    left_out, with_findings = defaultdict(list), 0
     for job, outcome in members:
         result = read_result(folder.path / outcome.files["result"])
         assert isinstance(result, Result)
         try:
             builder.add(result, job.subject)
+            with_findings += bool(outcome.findings)
         except ValueError as error:
             left_out[explain(error)].append(job.subject)
     with record_warnings() as warnings:
@@ -69,6 +71,7 @@ def _write(folder: Folder, stem: str, title: str, members: Sequence[Member]) -> 
         if sum(map(len, left_out.values())) == len(members):
             return Outcome(warnings=warnings)
         group = builder.finish()
+    group.provenance["inputs"][WITH_FINDINGS] = with_findings
     group.save(folder.path / (stem + RESULT_ENDING), overwrite=True)
     products = members[0][0].products
     if any(job.model.subject or job.model.forward for job, _ in members):

@@ -98,7 +98,9 @@ class Outcome:
     files : dict
         File names in the output folder, under "result", "picture", "report" and "export N".
     peak : str
-        The peak in words.
+        The answer in a sentence: how many findings there are, or a group's peak.
+    findings, candidates : list of str
+        A line for each, the strongest first.
     figures : dict
         The columns of summary.tsv that describe the result.
     reused : bool
@@ -111,6 +113,8 @@ class Outcome:
     code: str = ""
     files: dict[str, str] = field(default_factory=dict)
     peak: str = ""
+    findings: list[str] = field(default_factory=list)
+    candidates: list[str] = field(default_factory=list)
     figures: dict[str, object] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     reused: bool = False

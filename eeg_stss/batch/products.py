@@ -1,10 +1,12 @@
 """What is made of a finished result: its picture, report and exports, and its line in the summary."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import mne
 
 from ..result.core import Result
+from ..result.findings import NOTHING_IN_GROUP, Listed, split, subjects_with_findings, verdict
 from ..result.group import GroupResult
 from .job import Outcome, Products
 
@@ -58,19 +60,48 @@ def publish(
         "probability": peak.probability,
         "nearby_probability": peak.nearby_probability,
     }
-    if isinstance(result, Result):
-        figures |= {
-            "n_channels": len(result.predicted.ch_names),
-            "nave": float(result.predicted.nave),
-            "converged": bool(result.converged),
-            "n_iter": int(result.n_iter),
-            "log_evidence": float(result.log_evidence),
-        }
-    doubtful = peak.nearby_probability is not None and peak.nearby_probability < 0.5  # noise has a peak too
-    return Outcome(
-        condition=result.condition,
-        files=files,
-        peak=f"{peak}{': probably no source' * doubtful}",
-        figures=figures,
-        warnings=list(result.warnings),
+    outcome = Outcome(
+        condition=result.condition, files=files, figures=figures, warnings=list(result.warnings)
     )
+    if isinstance(result, GroupResult):
+        return replace(
+            outcome, peak=NOTHING_IN_GROUP if subjects_with_findings(result) == 0 else f"Peak: {peak}."
+        )
+
+    patches = result.patches(annot=annot, subjects_dir=subjects_dir)
+    findings, candidates = split(patches)
+    fit = {
+        "n_channels": len(result.predicted.ch_names),
+        "nave": float(result.predicted.nave),
+        "converged": bool(result.converged),
+        "n_iter": int(result.n_iter),
+        "log_evidence": float(result.log_evidence),
+    }
+    return replace(
+        outcome,
+        peak=verdict(patches),
+        findings=list(map(str, findings)),
+        candidates=list(map(str, candidates)),
+        figures=figures | fit | _finding_figures(findings, candidates),
+    )
+
+
+def _finding_figures(findings: list[Listed], candidates: list[Listed]) -> dict[str, object]:
+    """Return the summary's columns on findings: their number, and what is known of the strongest."""
+    figures: dict[str, object] = {
+        "finding": bool(findings),
+        "n_findings": len(findings),
+        "n_candidates": len(candidates),
+    }
+    if findings:
+        patch = findings[0].patch
+        figures |= {
+            "finding_time_ms": round(1e3 * patch.peak.time, 3),
+            "finding_hemi": patch.peak.hemi,
+            "finding_region": patch.peak.region,
+            **{f"finding_mni_{axis}": x for axis, x in zip("xyz", patch.peak.mni or (), strict=False)},
+            "finding_probability": float(patch.probability),
+            "radius_mm": None if patch.radius_mm is None else float(patch.radius_mm),
+            "p_value": None if patch.p_value is None else float(patch.p_value),
+        }
+    return {name: value for name, value in figures.items() if value is not None}

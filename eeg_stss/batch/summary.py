@@ -12,7 +12,14 @@ _FIGURES = (
     *("peak_time_ms", "hemi", "region", "mni_x", "mni_y", "mni_z", "amplitude_nam", "probability"),
     *("nearby_probability", "n_channels", "nave", "n_iter", "log_evidence"),
 )
-COLUMNS = ("subject", "session", "condition", "status", "error", *_FIGURES, "warnings", "input", "result")
+_FINDINGS = (
+    *("finding", "n_findings", "n_candidates", "finding_time_ms", "finding_hemi", "finding_region"),
+    *("finding_mni_x", "finding_mni_y", "finding_mni_z", "finding_probability", "radius_mm", "p_value"),
+)
+COLUMNS = (
+    *("subject", "session", "condition", "status", "error", *_FIGURES, "warnings", "input", "result"),
+    *_FINDINGS,
+)
 
 
 def write_summary(folder: Path, rows: Sequence[tuple[Job, Outcome]], groups: Sequence[Group]) -> None:
@@ -38,6 +45,7 @@ def _row(job: Job, outcome: Outcome) -> list[object]:
         " | ".join(outcome.warnings),
         " | ".join(map(str, job.paths)),
         outcome.files.get("result", ""),
+        *(outcome.figures.get(name, "") for name in _FINDINGS),
     ]
 
 
@@ -47,6 +55,8 @@ def _entry(name: str, condition: str, outcome: Outcome) -> Entry:
         condition=condition,
         status=outcome.status,
         summary=outcome.error or outcome.peak,
+        findings=outcome.findings,
+        candidates=outcome.candidates,
         warnings=outcome.warnings,
         files={kind: file for kind, file in outcome.files.items() if not kind.startswith("export")},
     )

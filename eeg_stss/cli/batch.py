@@ -85,6 +85,7 @@ def _print(who: str, condition: str, outcome: Outcome) -> None:
         console.complain(f"{subject} failed: {outcome.error}")
     elif outcome.files:
         console.say(f"{subject}: {outcome.peak}{' (NOT CONVERGED)' * (outcome.status != 'ok')}")
+        console.list_patches(outcome, 1)
 
 
 def _conclude(outcomes: Sequence[Outcome], groups: Sequence[Group], folder: Folder) -> bool:

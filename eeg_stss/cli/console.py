@@ -14,10 +14,17 @@ from typing import TextIO
 from tqdm import tqdm
 
 from ..batch.errors import one_line
+from ..batch.job import Outcome
 
 
 def say(text: object = "", indent: int = 0) -> None:
     _write("  " * indent + one_line(text), sys.stdout)
+
+
+def list_patches(outcome: Outcome, indent: int) -> None:
+    """Print a line for each finding, then one for each candidate."""
+    for line in (*outcome.findings, *outcome.candidates):
+        say(line, indent)
 
 
 def complain(text: object) -> None:

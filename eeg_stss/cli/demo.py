@@ -8,7 +8,9 @@ import numpy as np
 from ..batch.folder import Folder
 from ..datasets import fetch, manifest
 from ..demo.jobs import DATASET_JOBS, SOURCES, simulated_job
+from ..result.core import Result
 from ..result.file import read_result
+from ..result.findings import split
 from . import console
 from .run import run_job
 
@@ -36,12 +38,20 @@ def execute(arguments: Namespace) -> bool:
 
 def _compare(path: Path, centres: np.ndarray) -> None:
     result = read_result(path)
+    assert isinstance(result, Result)
+    findings, _ = split(result.patches())
     console.say("Against the truth")
     for source, centre in zip(SOURCES, centres, strict=True):
-        peak = result.peak(tmin=source.peak_s, tmax=source.peak_s)
         place = ", ".join(str(round(x)) for x in centre)
         console.say(
             f"true patch: {1e3 * source.peak_s:.0f} ms, MNI ({place}) mm, radius {source.radius_mm:g} mm", 1
         )
-        console.say(f"found: {peak}", 2)
-        console.say(f"distance from the centre: {np.linalg.norm(centre - peak.position):.0f} mm", 2)
+        active = [x for x in findings if x.patch.onset.median <= source.peak_s <= x.patch.offset.median]
+        if not active:
+            console.say("no finding at that time", 2)
+            continue
+        match = min(active, key=lambda x: abs(x.patch.peak.time - source.peak_s))
+        console.say(match, 2)
+        console.say(
+            f"distance from the centre: {np.linalg.norm(centre - match.patch.peak.position):.0f} mm", 2
+        )

@@ -154,7 +154,7 @@ def _add_view_options(parser: argparse.ArgumentParser) -> None:
     add("--layer", choices=("activity", "probability", "uncertainty"), help="default: activity")
     add("--surface", choices=("inflated", "folded"), help="default: inflated")
     add("--threshold", type=_number, metavar="P", help="hide what is less probable than this")
-    add("--time", type=_number, metavar="S", help="the moment to show, in seconds (default: the peak)")
+    add("--time", type=_number, metavar="S", help="the moment, in seconds (default: the strongest finding)")
     _add_annot(add)
     add("--subjects-dir", type=_path, metavar="DIR", help="FreeSurfer's folder, if it has moved")
     add("--screenshot", type=_path, metavar="FILE", help="write a PNG, and close the window")

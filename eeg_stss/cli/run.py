@@ -25,7 +25,7 @@ def execute(arguments: Namespace) -> bool:
 
 
 def run_job(job: Job, out: Path) -> list[Outcome]:
-    """Localize a recording, and print each condition's peak and files, or why it has none."""
+    """Localize a recording, and print each condition's findings and files, or why it has none."""
     folder, outcomes = Folder(out), []
     with folder.opened(alone=False):
         console.say(f"Reading {', '.join(map(console.shown, job.paths))}")
@@ -51,6 +51,7 @@ def _print(outcome: Outcome, out: Path) -> None:
         warn(message)
     notes = ["from an earlier run"] * outcome.reused + ["NOT CONVERGED"] * (outcome.status != "ok")
     console.say(outcome.condition + (f" ({', '.join(notes)})" if notes else ""))
-    console.say(f"peak: {outcome.peak}", 1)
+    console.say(outcome.peak, 1)
+    console.list_patches(outcome, 1)
     for kind, name in outcome.files.items():
         console.say(f"{kind.split()[0]}: {console.shown(out / name)}", 1)

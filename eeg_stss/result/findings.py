@@ -40,7 +40,7 @@ def verdict(patches: Sequence["Patch"]) -> str:
     candidates = f"{weak} weaker candidate{'s' * (weak > 1)}"
     if found:
         return f"{found} finding{'s' * (found > 1)}" + f", and {candidates}" * bool(weak) + "."
-    return NOTHING + f" {candidates} may be noise." * bool(weak)
+    return NOTHING + f" There {'is' if weak == 1 else 'are'} {candidates}, which may be noise." * bool(weak)
 
 
 def subjects_with_findings(group: "GroupResult") -> int | None:

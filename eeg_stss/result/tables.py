@@ -9,6 +9,7 @@ from .anatomy import PathLike
 from .atlas import HOW_TO_GET_NAMES, Atlas, find_atlas
 from .core import Result
 from .draws import group_probability
+from .findings import is_finding, split
 from .patches import Patch
 
 Table: TypeAlias = tuple[list[str], list[list[object]]]  # the header and the rows
@@ -29,14 +30,15 @@ def result_tables(result: Result, annot: PathLike | None, subjects_dir: PathLike
 
 
 def patch_table(patches: list[Patch], condition: str) -> Table:
-    """Return one row for each patch."""
+    """Return one row for each patch: the findings, then the candidates."""
     header = (
         "condition patch hemi region probability peak_time_ms onset_ms onset_low_ms onset_high_ms offset_ms "
         "offset_low_ms offset_high_ms area area_low area_high area_unit moment_nam peak_amplitude_nam "
-        "peak_probability peak_vertex mni_x mni_y mni_z mri_x mri_y mri_z"
+        "peak_probability peak_vertex mni_x mni_y mni_z mri_x mri_y mri_z radius_mm p_value finding"
     )
     rows: list[list[object]] = []
-    for number, patch in enumerate(patches, 1):
+    findings, candidates = split(patches)
+    for number, patch in (*findings, *candidates):
         peak = patch.peak
         rows.append(
             [
@@ -47,6 +49,8 @@ def patch_table(patches: list[Patch], condition: str) -> Table:
                 *(1e9 * patch.moment, 1e9 * peak.amplitude, peak.probability, peak.vertex),
                 *(peak.mni or (None,) * 3),
                 *peak.position,
+                *("" if value is None else value for value in (patch.radius_mm, patch.p_value)),
+                is_finding(patch),
             ]
         )
     return header.split(), rows

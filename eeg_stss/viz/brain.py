@@ -66,7 +66,8 @@ class CortexView:
             self._actors[name].visibility = name in visible
             self._letters[name].SetPosition(*hemi.label_place(selection.surface))
             self._letters[name].SetVisibility(len(view.hemis) == 2)
-            if name in visible and (point := hemi.point_of(selection.row)) is not None:
+            point = None if selection.row is None else hemi.point_of(selection.row)
+            if name in visible and point is not None:
                 self._marker.position, self._marker.visibility = points[point], True
         self._show_outlines([(name, selection.surface) for name in visible if selection.outlines])
         if not before or before.view != selection.view:

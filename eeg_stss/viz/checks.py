@@ -130,7 +130,7 @@ def _scalp_maps(exhibit: Exhibit, result: Result) -> Check:
     scene = exhibit.scene
     predicted, residual = 1e6 * result.predicted.data, 1e6 * result.residual.data
     rows = {"Measured": predicted + residual, "Predicted": predicted, "Residual": residual}
-    samples = list(moments(scene, exhibit.findings, 4))
+    samples = list(moments(scene, exhibit.findings, 4)) or [int((rows["Measured"] ** 2).sum(0).argmax())]
     limit = float(abs(rows["Measured"][:, samples]).max()) or 1.0
     figure = _figure(4.8, right=0.92, top=0.94, bottom=0.1, wspace=0.08, hspace=0.12)
     axes = figure.subplots(3, 1 + len(samples), width_ratios=[6.5 - len(samples), *[1] * len(samples)])
@@ -152,10 +152,17 @@ def _scalp_maps(exhibit: Exhibit, result: Result) -> Check:
         figure.colorbar(image, cax=figure.add_axes((0.935, 0.32, 0.01, 0.4)), label="µV").outline.set_visible(
             False
         )
-    at_peak = explained(result, [scene.sample(exhibit.peak.time)])
+    shares = f"{max(explained(result), 0):.0%} of the measured power over the whole window"
+    if exhibit.findings:
+        at_peak = explained(result, [exhibit.findings[0].sample])
+        shares = (
+            f"{max(at_peak, 0):.0%} of the measured power at the strongest finding's peak, and "
+            f"{max(explained(result), 0):.0%} over the whole window"
+        )
+    else:
+        shares += ". The maps show the moment of most measured power"
     text = (
-        f"The sources explain {max(at_peak, 0):.0%} of the measured power at the peak, and "
-        f"{max(explained(result), 0):.0%} over the whole window. Noise should stay unexplained; a residual "
+        f"The sources explain {shares}. Noise should stay unexplained; a residual "
         "map as strong and smooth as the measured one is a response that the model missed."
     )
     return Check("Measured and predicted scalp maps", text, png(figure, _DPI))

@@ -1,15 +1,16 @@
 """Everything that a picture, a report or a window shows of one result, worked out once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ..result.anatomy import PathLike
 from ..result.atlas import Atlas, find_atlas
 from ..result.core import Result
+from ..result.findings import NOTHING_IN_GROUP, Listed, split, subjects_with_findings, verdict
 from ..result.patches import Patch
 from ..result.peaks import Peak
-from .findings import Finding, find
-from .hemispheres import Hemisphere, hemispheres
+from .findings import Finding, around, point_out
+from .hemispheres import Hemisphere, best_view, hemispheres
 from .scene import AnyResult, Scene, count
 from .slices import Slicer
 
@@ -24,7 +25,9 @@ class Exhibit:
 
     @cached_property
     def scene(self) -> Scene:
-        return Scene.of(self.result)
+        result = self.result
+        stands_out = bool(self.found) if isinstance(result, Result) else subjects_with_findings(result) != 0
+        return replace(Scene.of(result), stands_out=stands_out)
 
     @cached_property
     def atlas(self) -> Atlas | None:
@@ -41,9 +44,29 @@ class Exhibit:
             return []
         return self.result.patches(annot=self.annot, subjects_dir=self.subjects_dir)
 
+    @property
+    def found(self) -> list[Listed]:
+        """The patches that are findings."""
+        return split(self.patches)[0]
+
+    @property
+    def candidates(self) -> list[Listed]:
+        return split(self.patches)[1]
+
     @cached_property
     def findings(self) -> list[Finding]:
-        return find(self.scene, self.patches, self.peak)
+        """What the maps point out, the strongest first. Empty if nothing stands out."""
+        if isinstance(self.result, Result):
+            return point_out(self.scene, self.found)
+        return [around(self.scene, self.peak)] if self.scene.stands_out else []
+
+    @property
+    def opening(self) -> tuple[int, int | None, str]:
+        """The sample, source and view to open on. With no finding, the window's start and no source."""
+        if not self.findings:
+            return 0, None, "dorsal"
+        first = self.findings[0]
+        return first.sample, first.row, best_view(self.cortex, first.row)
 
     @cached_property
     def cortex(self) -> dict[str, Hemisphere]:
@@ -58,15 +81,16 @@ class Exhibit:
     @property
     def note(self) -> str:
         """The result in one line, including what should make a reader wary of it."""
-        if not isinstance(self.result, Result):
-            return f"Mean of {count(len(self.result.subjects), 'subject')}, on fsaverage."
-        n_patches, highest = len(self.patches), self.scene.support.max()
-        said = [f"{count(n_patches, 'active patch', 'es')}." if n_patches else "No active patch."]
-        if highest <= 0.5:
-            said.append(f"No single source is more likely active than not (at most {highest:.2g}).")
-        if not self.result.converged:
-            said.append("The solver did not converge.")
-        return " ".join(said)
+        if isinstance(self.result, Result):
+            return verdict(self.patches) + " The solver did not converge." * (not self.result.converged)
+        mean = f"Mean of {count(len(self.result.subjects), 'subject')}, on fsaverage."
+        if (n := subjects_with_findings(self.result)) is None:
+            return mean
+        return (
+            f"{mean} {n} of them {'has' if n == 1 else 'have'} a finding."
+            if n
+            else f"{mean} {NOTHING_IN_GROUP}"
+        )
 
     def describe(self, row: int) -> str:
         """Name a source's region, if there is an atlas, and its place."""

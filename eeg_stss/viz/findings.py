@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..result.anatomy import Estimate
-from ..result.patches import Patch
+from ..result.findings import Listed, is_finding
 from ..result.peaks import Peak
-from .canvas import LINE_COLOURS
+from .canvas import INK, LINE_COLOURS, MUTED
 from .scene import NANO, Scene
 
 _AROUND_MM = 20.0
@@ -17,7 +17,7 @@ _AROUND_MM = 20.0
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """An active patch or, where there is none, the surroundings of the strongest source."""
+    """A patch that is pointed out or, in a group, the surroundings of the strongest source."""
 
     mark: str  # its number in the table of patches; empty if it is no patch
     name: str
@@ -25,6 +25,7 @@ class Finding:
     rows: np.ndarray
     row: int
     sample: int
+    is_candidate: bool = False
 
     def activity(self, scene: Scene) -> np.ndarray:
         return scene.activity[self.rows].sum(0)
@@ -33,18 +34,26 @@ class Finding:
         return scene.support[self.rows].max(0)
 
 
-def find(scene: Scene, patches: Sequence[Patch], peak: Peak) -> list[Finding]:
-    """Return the first few patches, as many as there are colours to tell them apart, and never nothing."""
+def colour_of(rank: int) -> str:
+    """Return the colour of the strongest finding (0), the next, and so on."""
+    return LINE_COLOURS[rank] if rank < len(LINE_COLOURS) else INK
+
+
+def point_out(scene: Scene, listed: Sequence[Listed]) -> list[Finding]:
+    """Return the first few patches, as many as there are colours to tell them apart."""
     findings = []
-    for number, (patch, colour) in enumerate(zip(patches, LINE_COLOURS, strict=False), 1):
-        row, sample = patch.peak.row, scene.sample(patch.peak.time)
-        name = f"{number}: {patch.peak.region or scene.place(row)}"
-        findings.append(Finding(str(number), name, colour, np.asarray(patch.rows), row, sample))
-    if findings:
-        return findings
+    for (number, patch), colour in zip(listed, LINE_COLOURS, strict=False):
+        row, sample, weak = patch.peak.row, scene.sample(patch.peak.time), not is_finding(patch)
+        name, rows = f"{number}: {patch.peak.region or scene.place(row)}", np.asarray(patch.rows)
+        findings.append(Finding(str(number), name, MUTED if weak else colour, rows, row, sample, weak))
+    return findings
+
+
+def around(scene: Scene, peak: Peak) -> Finding:
+    """Return the surroundings of a group's peak."""
     rows = np.flatnonzero(np.isfinite(dijkstra(scene.anatomy.edges, indices=peak.row, limit=_AROUND_MM)))
     name = f"Within {_AROUND_MM:g} mm of the peak: {peak.region or scene.place(peak.row)}"
-    return [Finding("", name, LINE_COLOURS[0], rows, peak.row, scene.sample(peak.time))]
+    return Finding("", name, LINE_COLOURS[0], rows, peak.row, scene.sample(peak.time))
 
 
 def moments(scene: Scene, findings: Sequence[Finding], most: int) -> dict[int, list[Finding]]:

@@ -20,9 +20,11 @@ class Entry:
     status : str
         "ok", "not converged", "failed" or "pending".
     summary : str
-        The peak, or the cause of the failure.
+        The answer in a sentence, or the cause of the failure.
     files : mapping
         From "report", "picture" and "result" to paths below the page's folder.
+    findings, candidates : sequence of str
+        A line for each.
     """
 
     name: str
@@ -31,6 +33,8 @@ class Entry:
     summary: str = ""
     warnings: Sequence[str] = ()
     files: Mapping[str, PathLike] = field(default_factory=dict)
+    findings: Sequence[str] = ()
+    candidates: Sequence[str] = ()
 
     @property
     def links(self) -> dict[str, str]:

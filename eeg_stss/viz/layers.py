@@ -1,7 +1,7 @@
 """The three maps of a posterior, and their colours."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from .scene import Scene
 LAYERS = ("activity", "probability", "uncertainty")
 GREY = 0.76  # of the cortex, between gyrus and sulcus
 _FAINTEST_FULL_COLOUR = 0.25
+_PALE = 0.3  # the highest opacity where nothing stands out
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Layer:
         Whether opacity follows the support, or else the value itself.
     opaque_at : float
         The support, or the value, from which a source has its full colour.
+    most_opacity : float
+        The opacity of that full colour.
     """
 
     name: str
@@ -39,9 +42,24 @@ class Layer:
     table: np.ndarray
     fades_by_support: bool
     opaque_at: float
+    most_opacity: float = 1.0
 
     @classmethod
     def of(cls, scene: Scene, name: str) -> Self:
+        layer = cls._fitted(scene, name)
+        if scene.stands_out:
+            return layer
+        if name == "probability":
+            return replace(layer, limit=1.0, opaque_at=1.0)
+        # The mean is the current of an active source times its probability, so this is a sure source's scale.
+        limit = layer.limit / max(float(scene.support.max()), 0.01)
+        return replace(
+            layer, limit=limit, opaque_at=1.0 if layer.fades_by_support else limit, most_opacity=_PALE
+        )
+
+    @classmethod
+    def _fitted(cls, scene: Scene, name: str) -> Self:
+        """Return the layer on a scale that ends at the result's own maximum."""
         # A source whose place is uncertain has no vertex near 1, so the fade ends at the highest probability.
         # The floor keeps noise faint.
         sure = float(np.clip(np.ceil(20 * scene.support.max()) / 20, _FAINTEST_FULL_COLOUR, 1))
@@ -61,7 +79,7 @@ class Layer:
 
     def opacity(self, values: np.ndarray, support: np.ndarray, threshold: float = 0.0) -> np.ndarray:
         strength = (support if self.fades_by_support else values) / self.opaque_at
-        return strength.clip(0, 1) * (support >= threshold)
+        return self.most_opacity * strength.clip(0, 1) * (support >= threshold)
 
     def over(
         self, grey: np.ndarray, values: np.ndarray, support: np.ndarray, threshold: float = 0.0

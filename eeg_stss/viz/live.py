@@ -23,12 +23,13 @@ def live_data(exhibit: Exhibit) -> dict[str, Any]:
     layers = [Layer.of(scene, name) for name in LAYERS]
     # Deep sources lie where they belong only in the folded cortex.
     surfaces = SURFACES if anatomy.kind == "surface" else SURFACES[::-1]
-    peaks = [patch.peak for patch in exhibit.patches] or [exhibit.peak]
+    peaks = [patch.peak for _, patch in (*exhibit.found, *exhibit.candidates)]  # as the tables list them
     stops = [
         {"sample": scene.sample(peak.time), "row": peak.row, "view": best_view(exhibit.cortex, peak.row)}
         for peak in peaks
     ]
-    samples, maps = _maps(layers, [scene.sample(peak.time) for peak in peaks])
+    sample, _, view = exhibit.opening
+    samples, maps = _maps(layers, [sample, *(scene.sample(peak.time) for peak in peaks)])
     parts = {name: _hemisphere(exhibit, hemi) for name, hemi in exhibit.cortex.items()}
     if (rows := np.flatnonzero(~anatomy.on_surface)).size:
         parts["volume"] = {"points": _points(anatomy.positions[rows]), "rows": _pack(rows, np.int32)}
@@ -40,6 +41,7 @@ def live_data(exhibit: Exhibit) -> dict[str, Any]:
         "views": {name: view._asdict() | {"hidden": view.hidden} for name, view in VIEWS.items()},
         "surfaces": surfaces,
         "frames": {surface: _frame(exhibit, surface) for surface in SURFACES},
+        "opening": {"sample": sample, "row": -1, "view": view},
         "stops": stops,
         "maps": maps,
         "parts": parts,
@@ -89,6 +91,7 @@ def _layer(layer: Layer) -> dict[str, Any]:
         "table": np.rint(255 * layer.table).astype(int).tolist(),
         "fadesBySupport": layer.fades_by_support,
         "opaqueAt": layer.opaque_at,
+        "mostOpacity": layer.most_opacity,
     }
 
 

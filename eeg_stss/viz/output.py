@@ -9,6 +9,7 @@ import jinja2
 from .. import __version__
 from ..files import atomic_path
 from ..result.anatomy import PathLike
+from ..result.findings import p_value_text, probability_text
 from .scene import count, number
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -47,6 +48,8 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "number": number,
         "count": count,
+        "probability": probability_text,
+        "p_value": p_value_text,
         "png": lambda content: f"data:image/png;base64,{b64encode(content).decode()}",
     }
     return environment

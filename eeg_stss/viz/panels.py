@@ -1,14 +1,26 @@
-"""The viewer's flat parts, as Matplotlib figures: one source's time course, and slices through a volume."""
+"""The viewer's flat parts, as Matplotlib figures: the findings, one source's time course, and slices."""
 
 from matplotlib.backend_bases import MouseEvent
 from matplotlib.figure import Figure
 
+from ..result.findings import probability_text
 from .canvas import INK, LINE_COLOURS, MUTED, house_style, shorten
 from .exhibit import Exhibit
 from .layers import Layer
+from .listing import LINE_INCHES, draw_listing, listing
 from .scene import CREDIBLE, number
 from .selection import Selection
 from .slices import Slicer
+
+
+def findings_figure(exhibit: Exhibit) -> Figure:
+    """Return the list of findings and candidates, which stays the same whatever is selected."""
+    lines = listing(exhibit, 3, 1)
+    height = (len(lines) + 0.5) * LINE_INCHES
+    with house_style():
+        figure = Figure((11, height))
+        draw_listing(figure, lines, 0.17, height - 0.05)
+    return figure
 
 
 class CoursePanel:
@@ -39,9 +51,12 @@ class CoursePanel:
             cursor.set_xdata([1e3 * scene.times[sample]])
         self._cutoff.set(ydata=[selection.threshold], visible=selection.threshold > 0)
         self._clock.set_text(scene.clock(sample))
+        if row is None:
+            self.caption.set_text("Click a source to see its time course.")
+            return
         self.caption.set_text(
             f"{shorten(self._exhibit.describe(row), 60)}:  {number(scene.mean[row, sample], 2)} nA·m, "
-            f"{scene.support_name.lower()} {scene.support[row, sample]:.2f}"
+            f"{scene.support_name.lower()} {probability_text(scene.support[row, sample])}"
         )
 
     def clicked(self, event: MouseEvent) -> int | None:
@@ -50,20 +65,27 @@ class CoursePanel:
             return None
         return int(abs(1e3 * self._exhibit.scene.times - event.xdata).argmin())
 
-    def _draw_courses(self, row: int) -> None:
+    def _draw_courses(self, row: int | None) -> None:
         scene, colour = self._exhibit.scene, LINE_COLOURS[0]
         times, marker = 1e3 * scene.times, "o" if len(scene.times) == 1 else ""
-        for ax, course in ((self.current, scene.mean[row]), (self.support, scene.support[row])):
+        for ax, courses in ((self.current, scene.mean), (self.support, scene.support)):
             ax.clear()
-            ax.plot(times, course, color=colour, marker=marker)
+            if row is None:
+                ax.update_datalim([(times[0], 0), (times[-1], 0)])
+                ax.autoscale_view()
+            else:
+                ax.plot(times, courses[row], color=colour, marker=marker)
             ax.set_xlabel("Time (ms)")
             ax.locator_params("x", nbins=6)
-        band = "± SD between subjects" if scene.is_group else f"{CREDIBLE:.0%} credible band"
-        self.current.fill_between(
-            times, *scene.band(row), color=colour, alpha=0.2, lw=8 * bool(marker), label=band
-        )
-        self.current.axhline(0, color=MUTED, lw=0.5, zorder=0)
-        self.current.legend(loc="best", fontsize=8)
+        if row is None:
+            self.current.set_yticks([])
+        else:
+            band = "± SD between subjects" if scene.is_group else f"{CREDIBLE:.0%} credible band"
+            self.current.fill_between(
+                times, *scene.band(row), color=colour, alpha=0.2, lw=8 * bool(marker), label=band
+            )
+            self.current.axhline(0, color=MUTED, lw=0.5, zorder=0)
+            self.current.legend(loc="best", fontsize=8)
         self.current.set_ylabel("Current (nA·m)")
         self.support.set(ylabel=scene.support_name, ylim=(0, 1.03))
         self._cursors = [ax.axvline(times[0], color=INK, lw=0.8) for ax in (self.current, self.support)]
@@ -74,7 +96,7 @@ class SlicePanel:
     """Three planes through the selected source or, if that lies on the cortex, the deep one nearest to it."""
 
     def __init__(self, exhibit: Exhibit, slicer: Slicer) -> None:
-        self._scene, self._slicer, self._row = exhibit.scene, slicer, int(slicer.rows[0])
+        self._scene, self._slicer, self._row = exhibit.scene, slicer, slicer.middle
         self.figure = Figure((11, 3.6))
         spacing = {"left": 0.02, "right": 0.98, "bottom": 0.08, "top": 0.97, "wspace": 0.06}
         self.axes = list(self.figure.subplots(1, 3, width_ratios=slicer.widths, gridspec_kw=spacing))
@@ -82,11 +104,12 @@ class SlicePanel:
     def draw(self, selection: Selection, layer: Layer) -> None:
         values, support = layer.values[:, selection.sample], self._scene.support[:, selection.sample]
         paint = layer.painter(values, support, selection.threshold)
-        self._row = self._slicer.nearest(self._scene.anatomy.positions[selection.row])
+        if selection.row is not None:
+            self._row = self._slicer.nearest(self._scene.anatomy.positions[selection.row])
         with house_style():
             for axis, ax in enumerate(self.axes):
                 ax.clear()
-                self._slicer.draw_slice(ax, axis, self._row, paint)
+                self._slicer.draw_slice(ax, axis, self._row, paint, crosshairs=selection.row is not None)
 
     def clicked(self, event: MouseEvent) -> int | None:
         """Return the source under the mouse."""

@@ -13,16 +13,17 @@ from matplotlib.figure import Figure
 from ..result.anatomy import Estimate, PathLike
 from .canvas import INK, MUTED, draw_mesh, house_style, png, project, shorten
 from .exhibit import Exhibit
-from .findings import Finding, align_truth, moments, true_courses
+from .findings import Finding, align_truth, moments, point_out, true_courses
 from .hemispheres import VIEWS, Hemisphere, best_view, borders, vertex_normals
 from .layers import Layer
+from .listing import LINE_INCHES, draw_listing, listing
 from .output import with_ending, write_bytes
 from .scene import AnyResult, Scene
 from .slices import Slicer
 
 DPI = 170
 # The layout, in inches.
-_WIDTH, _MARGIN, _HEADER, _CAPTION, _FOOTER = 11.0, 0.2, 0.75, 0.28, 2.55
+_WIDTH, _MARGIN, _HEADER, _CAPTION, _FOOTER = 11.0, 0.2, 0.58, 0.28, 2.55
 _KEY_FOOTER, _BLOCK_ASPECT = 1.3, 0.44
 _LEADER_MM = 45.0  # from a patch to its number
 # Each view's centre in a block, as shares of the block's width and height.
@@ -71,7 +72,7 @@ def save_picture(
     truth : SourceEstimate | None
         Simulated currents on the result's vertices, to show beside it.
     time : float | None
-        The moment to show, in seconds. None shows the peaks of the active patches.
+        The moment to show, in seconds. None shows the peaks of the findings, the strongest first.
     annot, subjects_dir : path-like | None
         Where region names and surfaces come from, as in `Result.patches`.
     """
@@ -80,10 +81,12 @@ def save_picture(
 
 
 def picture_png(exhibit: Exhibit, truth: "Estimate | None" = None, time: float | None = None) -> bytes:
-    """Draw the maps, then their colour key and the findings' time courses."""
+    """List the findings, then draw the maps, their colour key and the time courses."""
     scene, findings = exhibit.scene, exhibit.findings
     true = None if truth is None else align_truth(scene, truth)
-    maps = _maps(scene, findings, true, time)
+    maps = _maps(exhibit, true, time)
+    lines = listing(exhibit, 6, 3)
+    header = _HEADER + len(lines) * LINE_INCHES
     blocks = [(shown, part) for shown in maps for part in (exhibit.cortex, exhibit.slicer) if part]
 
     n_columns = min(len(blocks), 2)
@@ -91,51 +94,64 @@ def picture_png(exhibit: Exhibit, truth: "Estimate | None" = None, time: float |
     height = width * _BLOCK_ASPECT
     pitch = height + _CAPTION + 0.2
     spare_cell = len(blocks) % n_columns == 1  # the time courses go there
-    total = _HEADER + -(-len(blocks) // n_columns) * pitch + (_KEY_FOOTER if spare_cell else _FOOTER)
+    total = header + -(-len(blocks) // n_columns) * pitch + (_KEY_FOOTER if spare_cell else _FOOTER)
     with house_style():
         figure = Figure((_WIDTH, total))
         inches: dict[str, Any] = {"transform": figure.dpi_scale_trans, "va": "top"}
         figure.text(_MARGIN, total - 0.15, shorten(scene.title, 75), size=15, weight="bold", **inches)
-        figure.text(_MARGIN, total - 0.45, exhibit.note, color=MUTED, **inches)
+        draw_listing(figure, lines, _MARGIN, total - 0.45)
         for i, (shown, part) in enumerate(blocks):
-            left, top = _MARGIN + i % n_columns * (width + 0.3), total - _HEADER - i // n_columns * pitch
+            left, top = _MARGIN + i % n_columns * (width + 0.3), total - header - i // n_columns * pitch
             figure.text(left, top - 0.05, shown.caption, size=11, weight="bold", **inches)
             box = (left, top - _CAPTION - height, width, height)
             if isinstance(part, Slicer):
-                _draw_slices(figure, box, part, shown)
+                _draw_slices(figure, box, part, shown, scene.stands_out)
             else:
                 _draw_cortex(_axes(figure, box), part, shown)
-        for i, layer in enumerate(dict.fromkeys(shown.layer for shown in maps)):
+        for i, layer in enumerate({shown.layer.name: shown.layer for shown in maps}.values()):
             key = (0.85, 0.55 if spare_cell else 1.55 - 0.95 * i, 1.7, 0.2 if i else 0.6)
             layer.draw_key(_axes(figure, key), scene.support_name)
         if spare_cell:
             boxes = [(width + 1.3, bottom, width - 0.9, 1.15) for bottom in (1.95, 0.55)]
         else:
             boxes = [(left, 0.55, 3.3, 1.3) for left in (3.4, 7.45)]
-        activity, support = (_axes(figure, box) for box in boxes)
-        _draw_courses(activity, support, scene, findings, true, stacked=spare_cell)
+        if findings:
+            activity, support = (_axes(figure, box) for box in boxes)
+            _draw_courses(activity, support, scene, findings, true, stacked=spare_cell)
+        else:
+            _draw_highest(_axes(figure, boxes[1] if spare_cell else (3.7, 0.55, 7.05, 1.3)), scene)
         return png(figure, DPI)
 
 
-def _maps(
-    scene: Scene, findings: Sequence[Finding], true: np.ndarray | None, time: float | None
-) -> list[_Map]:
+def _maps(exhibit: Exhibit, true: np.ndarray | None, time: float | None) -> list[_Map]:
+    scene, findings = exhibit.scene, exhibit.findings
     layer = Layer.of(scene, "activity")
     if true is not None:
         layer = replace(layer, limit=max(layer.limit, float(true.max())))
-    most = 4 if true is None and scene.anatomy.kind != "mixed" else 3
-    chosen = moments(scene, findings, most) if time is None else {scene.sample(time): list(findings)}
+    if time is not None:
+        chosen = {scene.sample(time): findings}
+    elif findings:
+        chosen = moments(scene, findings, 4 if true is None and scene.anatomy.kind != "mixed" else 3)
+    elif true is not None:
+        chosen = {int(true.sum(0).argmax()): []}
+    else:
+        caption = "The whole window: each vertex's largest activity, drawn pale"
+        return [_Map(caption, layer, scene.activity.max(1), scene.support.max(1))]
     maps = []
-    for sample, here in chosen.items():
+    for sample in sorted(chosen, key=lambda sample: not findings or sample != findings[0].sample):
         when, support = scene.clock(sample), scene.support[:, sample]
-        here = [finding for finding in here if time is None or support[finding.row] > layer.opaque_at / 4]
+        visible = support > layer.opaque_at / 4
+        here = [finding for finding in chosen[sample] if time is None or visible[finding.row]]
+        if findings:  # a candidate is then drawn in full colour too, and must not pass for one of them
+            now = scene.times[sample]
+            active = [x for x in exhibit.candidates if x.patch.onset.median <= now <= x.patch.offset.median]
+            here += [candidate for candidate in point_out(scene, active) if visible[candidate.row]]
         shown = _Map(when, layer, scene.activity[:, sample], support, here)
         if true is not None:
             on = (true[:, sample] > 0.05 * true.max()).astype(float)
             maps.append(replace(shown, caption=f"Estimate at {when}, truth outlined", outline=on))
-            maps.append(
-                replace(shown, caption=f"Truth at {when}", values=true[:, sample], support=on, findings=())
-            )
+            full = layer if findings else replace(layer, most_opacity=1.0)
+            maps.append(_Map(f"Truth at {when}", full, true[:, sample], on))
         elif scene.is_group:
             maps.append(replace(shown, caption=f"Mean activity at {when}"))
             share = Layer.of(scene, "probability")
@@ -201,30 +217,44 @@ def _mark(ax: Axes, targets: list[tuple[Finding, np.ndarray]], centre: np.ndarra
         places = point + _LEADER_MM * np.c_[np.cos(angles), np.sin(angles)]
         room = np.linalg.norm(places[:, None] - np.array(taken), axis=2).min(1)
         taken.append(places[(room - 0.1 * np.linalg.norm(places - centre, axis=1)).argmax()])
+        fill, ink = ("white", finding.colour) if finding.is_candidate else (finding.colour, "white")
         ax.annotate(
-            finding.mark,
+            finding.mark + "?" * finding.is_candidate,
             tuple(point),
             tuple(taken[-1]),
-            color="white",
+            color=ink,
             fontsize=7.5,
             weight="bold",
             ha="center",
             va="center",
-            bbox={"boxstyle": "circle,pad=0.2", "fc": finding.colour, "ec": "white", "lw": 0.6},
+            bbox={"boxstyle": "circle,pad=0.2", "fc": fill, "ec": ink, "lw": 0.6},
             arrowprops={"arrowstyle": "-", "color": finding.colour, "lw": 0.8, "shrinkA": 0, "shrinkB": 2},
         )
 
 
-def _draw_slices(figure: Figure, box: Box, slicer: Slicer, shown: _Map) -> None:
-    """Draw three slices through the strongest source, above three projections of all sources."""
+def _draw_slices(figure: Figure, box: Box, slicer: Slicer, shown: _Map, stands_out: bool) -> None:
+    """Draw three slices through the finding, if there is one, above three projections of all sources."""
     left, bottom, width, height = box
     strength = shown.values * shown.layer.opacity(shown.values, shown.support)
-    row = int(slicer.rows[strength[slicer.rows].argmax()])
+    deep = [
+        finding.row for finding in shown.findings if not finding.is_candidate and finding.row in slicer.rows
+    ]
+    strongest = deep[0] if deep else int(slicer.rows[strength[slicer.rows].argmax()])
+    row = strongest if stands_out else slicer.middle
     paint = shown.layer.painter(shown.values, shown.support)
     for axis in range(3):
         x, cell = left + (0.1 + 0.27 * axis) * width, (0.26 * width, 0.43 * height)
-        slicer.draw_slice(_axes(figure, (x, bottom + 0.57 * height, *cell)), axis, row, paint)
+        slicer.draw_slice(
+            _axes(figure, (x, bottom + 0.57 * height, *cell)), axis, row, paint, crosshairs=stands_out
+        )
         slicer.draw_projection(_axes(figure, (x, bottom + 0.06 * height, *cell)), axis, strength, paint)
+
+
+def _draw_highest(ax: Axes, scene: Scene) -> None:
+    """Draw the one time course that needs no finding, on a scale that does not depend on the result."""
+    ax.plot(1e3 * scene.times, scene.support.max(0), color=MUTED, marker="o" if len(scene.times) == 1 else "")
+    name = scene.support_name.lower().replace(" of", "\nof")
+    ax.set(xlabel="Time (ms)", ylabel=f"Highest {name}\nat any one vertex", ylim=(0, 1.03))
 
 
 def _draw_courses(

@@ -9,9 +9,11 @@ from plotly.offline import get_plotlyjs
 from ..result.anatomy import Estimate, PathLike
 from ..result.atlas import HOW_TO_GET_NAMES
 from ..result.core import Result
-from .canvas import LINE_COLOURS, house_style, png
+from ..result.findings import FINDING_PROBABILITY
+from .canvas import house_style, png
 from .checks import checks
 from .exhibit import Exhibit
+from .findings import colour_of
 from .layers import LAYERS, Layer
 from .live import live_data
 from .methods import REFERENCE, methods, tables
@@ -54,8 +56,9 @@ def write_report(
         "report.html",
         title=title or exhibit.scene.title,
         exhibit=exhibit,
-        peak=re.sub(r"(?<=[ (])-(?=\d)", "−", f" {exhibit.peak}").strip(),
-        colours=LINE_COLOURS,
+        peak=_group_peak(exhibit),
+        colour_of=colour_of,
+        finding_probability=FINDING_PROBABILITY,
         atlas_hint=HOW_TO_GET_NAMES.replace("`", "“", 1).replace("`", "”")
         if exhibit.cortex and not exhibit.atlas
         else "",
@@ -71,6 +74,13 @@ def write_report(
     if picture:
         write_bytes(picture, still)
     return write_bytes(path, page)
+
+
+def _group_peak(exhibit: Exhibit) -> str:
+    """A group has no findings of its own, so its page opens on the peak, unless no subject has one either."""
+    if not (exhibit.scene.is_group and exhibit.scene.stands_out):
+        return ""
+    return re.sub(r"(?<=[ (])-(?=\d)", "−", f" {exhibit.peak}").strip()
 
 
 def _key(scene: Scene, name: str) -> bytes:

@@ -21,7 +21,10 @@ CREDIBLE = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """The maps of a result. Each is (n_sources, n_times); currents are in nA·m and times in seconds."""
+    """The maps of a result. Each is (n_sources, n_times); currents are in nA·m and times in seconds.
+
+    Where nothing `stands_out`, the maps are drawn pale and no place or time is pointed out.
+    """
 
     title: str
     times: np.ndarray
@@ -30,6 +33,7 @@ class Scene:
     std: np.ndarray
     anatomy: Anatomy
     is_group: bool
+    stands_out: bool = True
 
     @classmethod
     def of(cls, result: AnyResult) -> Self:

@@ -9,14 +9,14 @@ from .layers import LAYERS
 
 @dataclass(frozen=True)
 class Selection:
-    """The state of the controls. `row` is the source whose time course is shown."""
+    """The state of the controls. `row` is the source whose time course is shown, if any."""
 
     layer: str
     surface: str
     view: str
     threshold: float
     sample: int
-    row: int
+    row: int | None
     outlines: bool = True
 
     def __post_init__(self) -> None:

@@ -53,6 +53,11 @@ class Slicer:
         """The width of each plane's picture in mm."""
         return [float(np.ptp(self.box[:, _across(axis)[0]])) for axis in range(3)]
 
+    @property
+    def middle(self) -> int:
+        """The source to cut through when none is pointed out."""
+        return self.nearest(self.anatomy.positions[self.rows].mean(0))
+
     def nearest(self, point: np.ndarray) -> int:
         return int(self.rows[np.linalg.norm(self.anatomy.positions[self.rows] - point, axis=1).argmin()])
 
@@ -62,11 +67,13 @@ class Slicer:
         point[_across(axis)] = x, y
         return self.nearest(point)
 
-    def draw_slice(self, ax: Axes, axis: int, row: int, paint: Paint) -> None:
+    def draw_slice(self, ax: Axes, axis: int, row: int, paint: Paint, *, crosshairs: bool = True) -> None:
         """Draw the plane through a source, with crosshairs that leave the source itself clear."""
         position = self.anatomy.positions[row]
         points = self._plane(axis, position[axis])
         self._show(ax, axis, paint(self._rows_at(points), self._grey_at(points)), PLANES[axis])
+        if not crosshairs:
+            return
         (x, y), (low, high) = position[_across(axis)], self.box[:, _across(axis)]
         ax.hlines([y, y], [low[0], x + 12], [x - 12, high[0]], color="#0072b2", lw=0.6)
         ax.vlines([x, x], [low[1], y + 12], [y - 12, high[1]], color="#0072b2", lw=0.6)

@@ -132,16 +132,20 @@ def view(
     subjects_dir: PathLike | None = None,
     block: bool | None = None,
 ) -> Viewer:
-    """Open a window on the result's peak, or on what is strongest at `time`.
+    """Open a window on the strongest finding, or on what is strongest at `time`.
 
     `Viewer.update` and `Result.patches` describe the options. `block` waits until the window is closed: by
     default a script does, and a prompt or a notebook does not.
     """
     exhibit = Exhibit(result, annot, subjects_dir)
     scene = exhibit.scene
-    sample = scene.sample(exhibit.peak.time if time is None else time)
-    row = int(scene.activity[:, sample].argmax())
-    selection = Selection(layer, surface, best_view(exhibit.cortex, row), threshold, sample, row)
+    sample, row, side = exhibit.opening
+    if time is not None:
+        sample = scene.sample(time)
+        if scene.stands_out:
+            row = int(scene.activity[:, sample].argmax())
+            side = best_view(exhibit.cortex, row)
+    selection = Selection(layer, surface, side, threshold, sample, row)
     require_display(opengl=bool(exhibit.cortex))
 
     from .window import Window

@@ -8,12 +8,13 @@ import numpy as np
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from qtpy import QtCore, QtWidgets
 
+from ..result.findings import is_finding
 from .brain import CortexView
 from .canvas import house_style, raster, shorten
 from .exhibit import Exhibit
 from .hemispheres import SURFACES, VIEWS, best_view
 from .layers import LAYERS, Layer
-from .panels import CoursePanel, SlicePanel
+from .panels import CoursePanel, SlicePanel, findings_figure
 from .selection import Selection
 
 Qt = QtCore.Qt
@@ -40,6 +41,8 @@ class Window(QtCore.QObject):
         self.cortex = CortexView(exhibit, lambda row: self.select(row=row)) if exhibit.cortex else None
         self.slices = SlicePanel(exhibit, exhibit.slicer) if exhibit.slicer else None
         self.course = CoursePanel(exhibit)
+        self.findings = findings_figure(exhibit)
+        self._listed = [*exhibit.found, *exhibit.candidates]
         self._panels: list[SlicePanel | CoursePanel] = (
             [self.slices, self.course] if self.slices else [self.course]
         )
@@ -52,7 +55,7 @@ class Window(QtCore.QObject):
         self.toolbar = self._toolbar()
         self._lay_out()
         self.frame.installEventFilter(self)
-        self.frame.resize(1150, 950 if self.cortex and self.slices else 820)
+        self.frame.resize(1150, 990 if self.cortex and self.slices else 900)
         self.frame.show()
         self.app.processEvents()  # the camera needs the window's final shape
         _OPEN.add(self)
@@ -84,6 +87,7 @@ class Window(QtCore.QObject):
         images = [self.cortex.image(scale)] if self.cortex else []
         width = images[0].shape[1] if images else scale * round(self.course.figure.bbox.width)
         images += [raster(panel.figure, width) for panel in self._panels]
+        images.append(raster(self.findings, width))
         return np.concatenate(images)
 
     def add_save_button(self, label: str, name: str, kinds: str, save: Callable[[str], object]) -> None:
@@ -138,10 +142,11 @@ class Window(QtCore.QObject):
         if self.exhibit.patches:
             self.patches = QtWidgets.QComboBox(placeholderText="Go to a patch")
             self.patches.setMaximumWidth(170)
-            for number, patch in enumerate(self.exhibit.patches, 1):
+            for number, patch in self._listed:
                 when = self.exhibit.scene.clock(self.exhibit.scene.sample(patch.peak.time))
+                kind = "Finding" if is_finding(patch) else "Candidate"
                 self.patches.addItem(
-                    f"{number}: {when}, {shorten(self.exhibit.describe(patch.peak.row), 60)}"
+                    f"{kind} {number}: {when}, {shorten(self.exhibit.describe(patch.peak.row), 60)}"
                 )
             self.patches.view().setMinimumWidth(self.patches.view().sizeHintForColumn(0) + 30)
             self.patches.activated.connect(self._go_to_patch)
@@ -165,6 +170,10 @@ class Window(QtCore.QObject):
         elif self.slices:
             self.frame.setCentralWidget(self._canvas(self.slices, "row"))
         column.addWidget(self._canvas(self.course, "sample", height=220))
+        height = round(self.findings.bbox.height)
+        findings = _Canvas(self.findings)
+        findings.setFixedHeight(height)
+        column.addWidget(findings)
         column.addLayout(row)
         row.setContentsMargins(8, 0, 12, 6)
         self.play = QtWidgets.QPushButton("Play")
@@ -200,7 +209,7 @@ class Window(QtCore.QObject):
         return canvas
 
     def _go_to_patch(self, index: int) -> None:
-        peak = self.exhibit.patches[index].peak
+        peak = self._listed[index].patch.peak
         view = best_view(self.exhibit.cortex, peak.row)
         self.select(row=peak.row, sample=self.exhibit.scene.sample(peak.time), view=view)
         if self.cortex:

@@ -28,7 +28,7 @@ def test_findings_come_apart_from_candidates_and_keep_their_numbers(result):
     assert str(candidates[0]).startswith("candidate 1 (may be noise): ")
     assert verdict(patches) == "2 findings, and 2 weaker candidates."
     assert verdict(patches[1:2]) == "1 finding."
-    assert verdict(patches[:1]) == f"{NOTHING} 1 weaker candidate may be noise."
+    assert verdict(patches[:1]) == f"{NOTHING} There is 1 weaker candidate, which may be noise."
     assert verdict([]) == NOTHING
 
 

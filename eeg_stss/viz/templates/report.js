@@ -48,7 +48,7 @@ async function start() {
     const layer = data.layers[element("layer").value], threshold = element("threshold").valueAsNumber;
     return (value, support, grey) => {
       const strength = (layer.fadesBySupport ? support : value) / layer.opaqueAt;
-      const opacity = support >= threshold ? Math.min(strength, 1) : 0;
+      const opacity = support >= threshold ? layer.mostOpacity * Math.min(strength, 1) : 0;
       const colour = layer.table[Math.round(255 * Math.min(value / layer.limit, 1))];
       return { opacity, colour: `rgb(${colour.map((c) => Math.round(opacity * c + (1 - opacity) * grey))})` };
     };
@@ -76,9 +76,14 @@ async function start() {
     });
   }
 
+  function figure(name, value) {
+    if (name === "probability" && value > 0.99) return "> 0.99";
+    return name === "probability" && value < 0.005 ? "< 0.01" : value.toFixed(2);
+  }
+
   function read() {
     if (pointedAt < 0) return;
-    const figures = Object.entries(data.layers).map(([name, layer]) => `${layer.label}: ${values(name)[pointedAt].toFixed(2)}`);
+    const figures = Object.entries(data.layers).map(([name, layer]) => `${layer.label}: ${figure(name, values(name)[pointedAt])}`);
     element("readout").innerText = [data.places[pointedAt], ...figures].join("\n");
   }
 
@@ -153,7 +158,7 @@ async function start() {
     });
     row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
   });
-  await show({ ...data.stops[0], row: -1 });
+  await show(data.opening);
   plot.on("plotly_relayout", (change) => {
     camera = change["scene.camera"] ?? camera;
     aspectratio = change["scene.aspectratio"] ?? aspectratio;
