@@ -9,16 +9,18 @@ import pytest
 
 import eeg_stss
 from eeg_stss.batch import recording
+from eeg_stss.result.findings import verdict
 from tests.study import WINDOW, results
 
 
-def test_each_condition_gets_its_peak_and_its_result(study):
+def test_each_condition_gets_its_findings_and_its_result(study):
     finished = study.run("a-ave.fif")
     assert finished.code == 0 and results() == ["a_left-stss.h5", "a_right-stss.h5"]
-    peak = r"\n  peak: \d+ ms, {0} hemisphere, MNI \(.*\) mm, .*probability [01]\.\d\d"
     for side in ("left", "right"):
         assert f"Localizing '{side}'" in finished.out
-        assert re.search(side + peak.format(side), finished.out)
+        result = eeg_stss.read_result(f"out/a_{side}-stss.h5")
+        assert result.peak().hemi == f"{side[0]}h"
+        assert f"\n{side}\n  {verdict(result.patches())}\n" in finished.out
     origin = eeg_stss.read_result("out/a_left-stss.h5").provenance["command"]
     assert list(origin["files"].values()) == [hashlib.sha256(Path("a-ave.fif").read_bytes()).hexdigest()]
 

@@ -19,10 +19,10 @@ def test_a_moment_is_shared_only_within_one_response(result):
     }
 
 
-def test_noise_is_called_noise_and_still_has_something_to_show():
+def test_noise_is_called_noise_and_nothing_is_pointed_out():
     exhibit = Exhibit(replace(make_result(sources=[], n_times=3), converged=False))
-    assert exhibit.note.startswith("No active patch.") and exhibit.note.endswith("did not converge.")
-    assert [finding.mark for finding in exhibit.findings] == [""]
+    assert exhibit.note.startswith("Nothing stands out:") and exhibit.note.endswith("did not converge.")
+    assert exhibit.findings == [] and exhibit.opening == (0, None, "dorsal")
 
 
 def test_the_truth_is_matched_by_time_and_must_share_the_vertices(result):

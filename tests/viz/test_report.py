@@ -51,6 +51,7 @@ def cortex(browser):
 
     plot = browser.find_element("id", "cortex")
     WebDriverWait(browser, 120, 0.1).until(lambda _: plot.get_attribute("aria-busy") == "false")
+    browser.execute_script("arguments[0].scrollIntoView()", plot)  # it lies below the table of findings
     return imread(io.BytesIO(plot.screenshot_as_png))
 
 
@@ -65,7 +66,13 @@ def test_it_holds_every_section_and_fits_its_size_with_the_largest_maps(report, 
     assert report.stat().st_size - len(json.dumps(maps)) + MAP_BYTES < 14e6
     text = html.unescape(body)
     sections = (
-        *("3 active patches", "Onset", f"Dropped {HOSTILE}", "Electrodes on the head", "scalp maps"),
+        *(
+            "2 findings, and 1 weaker candidate",
+            "Onset",
+            f"Dropped {HOSTILE}",
+            "Electrodes on the head",
+            "scalp maps",
+        ),
         *("Whitened residual", "did NOT converge", "Hyperparameters", "Methods", result.prior.describe()),
     )
     assert sorted(sections, key=text.index) == list(sections)
