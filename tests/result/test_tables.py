@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -59,3 +60,22 @@ def test_no_patches_leave_a_header(line, tmp_path):
     (path,) = from_draws(np.zeros((2, 40, 2), bool), line).export(tmp_path / "a", formats="tsv")
     assert path.read_text().startswith("condition\tpatch\t")
     assert read(path) == []
+
+
+def test_findings_come_first_and_new_columns_last(result, tmp_path, monkeypatch):
+    first, second, _ = result.patches()
+    patches = [
+        replace(first, probability=0.6, radius_mm=None, p_value=None),
+        replace(second, probability=0.9, radius_mm=12.5, p_value=0.001),
+    ]
+    monkeypatch.setattr(type(result), "patches", lambda *_, **__: patches)
+    rows = read(result.export(tmp_path / "a", formats="tsv")[0])
+    assert " ".join(rows[0]) == (
+        "condition patch hemi region probability peak_time_ms onset_ms onset_low_ms onset_high_ms offset_ms "
+        "offset_low_ms offset_high_ms area area_low area_high area_unit moment_nam peak_amplitude_nam "
+        "peak_probability peak_vertex mni_x mni_y mni_z mri_x mri_y mri_z radius_mm p_value finding"
+    )
+    assert [[row[name] for name in ("patch", "radius_mm", "p_value", "finding")] for row in rows] == [
+        ["2", "12.5", "0.001", "True"],
+        ["1", "", "", "False"],
+    ]

@@ -1,9 +1,12 @@
 """Inputs and measures that the tests of pictures, pages and windows share."""
 
+from dataclasses import replace
+
 import numpy as np
 from nibabel import freesurfer
 
 from eeg_stss.head.fsaverage import cortex_data
+from eeg_stss.result.core import Result
 from eeg_stss.result.group import GroupBuilder
 
 HOSTILE = '</script><b id="bold">$\\x$ & "é"'
@@ -25,6 +28,19 @@ def group_of(result):
     for name in ("s1", "s2"):
         builder.add(result, name)
     return builder.finish()
+
+
+def judge(monkeypatch, *probabilities, radius_mm=14.0, p_value=0.001):
+    """Give every result's patches these probabilities, the strongest first, and a radius and a p-value."""
+    find = Result.patches
+
+    def patches(result, **options):
+        return [
+            replace(patch, probability=probability, radius_mm=radius_mm, p_value=p_value)
+            for patch, probability in zip(find(result, **options), probabilities, strict=False)
+        ]
+
+    monkeypatch.setattr(Result, "patches", patches)
 
 
 def coloured(image):

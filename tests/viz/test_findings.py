@@ -5,8 +5,10 @@ import pytest
 
 from eeg_stss.viz.exhibit import Exhibit
 from eeg_stss.viz.findings import Finding, align_truth, moments
+from eeg_stss.viz.listing import listing
 from eeg_stss.viz.scene import Scene
 from tests.synthetic import make_result
+from tests.viz.made import judge
 
 
 def test_a_moment_is_shared_only_within_one_response(result):
@@ -33,3 +35,18 @@ def test_the_truth_is_matched_by_time_and_must_share_the_vertices(result):
     truth.vertices[0] = truth.vertices[0] + 1
     with pytest.raises(ValueError, match="same source space"):
         align_truth(scene, truth)
+
+
+def test_it_opens_on_the_strongest_finding_and_not_on_a_stronger_candidate(result, monkeypatch):
+    judge(monkeypatch, 0.7, 1.0, 0.6)
+    exhibit, peak = Exhibit(result), result.patches()[1].peak
+    assert exhibit.opening == (exhibit.scene.sample(peak.time), peak.row, "posterior")
+    assert [finding.mark for finding in exhibit.findings] == ["2"]
+    note, finding, candidate, rest = listing(exhibit, 3, 1)
+    assert [line.label for line in (note, finding, candidate)] == [
+        "1 finding, and 2 weaker candidates.",
+        "Finding 2",
+        "Candidate 1",
+    ]
+    assert finding.text.endswith("probability > 0.99, radius 14 mm, p = 0.001")
+    assert rest.text == "The report lists 1 more candidate."

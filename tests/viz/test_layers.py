@@ -28,3 +28,13 @@ def test_a_result_of_zeros_is_plain_grey(result, name):
     zeros = np.zeros((4, 2))
     layer = Layer.of(replace(Scene.of(result), mean=zeros, support=zeros, std=zeros), name)
     np.testing.assert_array_equal(layer.over(zeros + 0.7, zeros, zeros), 0.7)
+
+
+def test_with_no_finding_currents_are_pale_and_probability_has_its_whole_scale(result):
+    scene = Scene.of(result)
+    scene = replace(scene, support=0.5 * scene.support, stands_out=False)
+    for name in ("activity", "uncertainty"):
+        layer = Layer.of(scene, name)
+        assert layer.limit > 2 * layer.values.max()
+        assert layer.opacity(layer.values, scene.support).max() <= 0.15
+    assert Layer.of(scene, "probability").limit == 1

@@ -1,9 +1,12 @@
 import matplotlib as mpl
+import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from eeg_stss.viz.picture import save_picture
-from tests.viz.made import coloured
+from eeg_stss.viz.exhibit import Exhibit
+from eeg_stss.viz.picture import _maps, save_picture
+from tests.synthetic import make_result
+from tests.viz.made import coloured, judge
 
 
 def test_a_right_source_is_drawn_on_the_right_whatever_the_users_style(result, tmp_path):
@@ -23,3 +26,25 @@ def test_a_bad_request_leaves_no_file(result, tmp_path):
     with pytest.raises(ValueError, match="seconds"):
         save_picture(result, tmp_path / "a.png", time=105)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_first_map_is_the_strongest_finding_s_and_a_candidate_is_told_apart(result, monkeypatch):
+    judge(monkeypatch, 1.0, 0.95, 0.7)
+    exhibit = Exhibit(result)
+    assert [shown.caption for shown in _maps(exhibit, None, None)] == ["110 ms", "55 ms"]
+    (shown,) = _maps(exhibit, None, 0.135)
+    assert [(x.mark, x.is_candidate) for x in shown.findings] == [("1", False), ("3", True)]
+
+
+@pytest.mark.parametrize("kind", ["surface", "mixed"])
+def test_candidates_alone_get_no_strong_colour_and_no_marker(kind, tmp_path, monkeypatch):
+    judge(monkeypatch, 0.89, 0.6)
+    image = imread(save_picture(make_result(kind, n_times=10), tmp_path / "a.png"))
+    assert np.ptp(image[..., :3], axis=-1).max() < 0.3
+
+
+def test_with_no_finding_the_truth_keeps_its_colour(result, tmp_path, monkeypatch):
+    judge(monkeypatch)
+    image = imread(save_picture(result, tmp_path / "a.png", truth=result.stc))
+    estimate, truth = np.array_split(coloured(image[: len(image) // 2]), 2, axis=1)
+    assert truth.sum() > 100 and not estimate.any()

@@ -5,15 +5,18 @@ import io
 import json
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from eeg_stss import read_result
+from eeg_stss.result.findings import verdict
 from eeg_stss.viz.live import MAP_BYTES
 from eeg_stss.viz.report import write_report
 from tests.synthetic import SOURCES, make_result
-from tests.viz.made import BACK, HOSTILE, coloured, group_of
+from tests.viz.made import BACK, HOSTILE, coloured, group_of, judge
 
 
 @pytest.fixture(scope="module")
@@ -145,3 +148,41 @@ def test_a_group_has_its_own_methods_and_no_checks_of_a_fit(result, tmp_path):
 def test_a_report_never_replaces_a_result_file(result, tmp_path):
     with pytest.raises(ValueError, match=r"end in \.html"):
         write_report(result, tmp_path / "a-stss.h5")
+
+
+def rows(browser, kind):
+    found = browser.find_elements("css selector", f".{kind} tbody tr")
+    return [[cell.text for cell in row.find_elements("tag name", "td")] for row in found]
+
+
+def test_findings_lead_and_a_stronger_candidate_stands_apart(browser, result, tmp_path, monkeypatch):
+    judge(monkeypatch, 0.7, 1.0)
+    browser.get(write_report(result, tmp_path / "a.html").as_uri())
+    assert coloured(cortex(browser)).sum() > 50 and browser.find_element("id", "clock").text == "55 ms"
+    (finding,), (candidate,) = rows(browser, "findings"), rows(browser, "candidates")
+    assert [finding[0], *finding[3:7]] == ["2", "55", "> 0.99", "14", "0.001"]
+    assert [candidate[0], *candidate[3:5]] == ["1", "110", "0.70"]
+    assert "only an average was given" in browser.find_element("id", "legend").text
+    browser.find_element("css selector", ".candidates tbody tr").click()
+    cortex(browser)
+    assert browser.find_element("id", "clock").text == "110 ms" and errors(browser) == []
+
+
+def test_with_no_finding_it_says_so_and_shows_no_peak(browser, result, tmp_path, monkeypatch):
+    judge(monkeypatch, 0.8, radius_mm=None, p_value=None)
+    browser.get(write_report(result, tmp_path / "a.html").as_uri())
+    assert not coloured(cortex(browser)).any() and browser.find_element("id", "clock").text == "0 ms"
+    answer = browser.find_element("id", "answer").text
+    assert answer.startswith("Nothing stands out") and "MNI" not in answer
+    assert rows(browser, "findings") == [] and rows(browser, "candidates")[0][4:7] == ["0.80", "–", "–"]
+    assert "stored without radii" in browser.find_element("id", "legend").text
+    browser.find_element("css selector", ".candidates tbody tr").click()
+    assert np.ptp(cortex(browser)[..., :3], axis=-1).max() < 0.3 and errors(browser) == []
+
+
+@pytest.mark.parametrize("kind", ["surface", "mixed", "group"])
+def test_a_result_of_the_first_release_gets_its_report(kind, tmp_path):
+    stored = read_result(Path(__file__).parents[1] / "result" / "formats" / f"v1-{kind}-stss.h5")
+    body = html.unescape(stored.report(tmp_path / "a.html").read_text(encoding="utf-8").split("<script")[0])
+    assert ("Peak: " if kind == "group" else verdict(stored.patches())) in body
+    assert "<td>None</td>" not in body and "<td>1.00</td>" not in body

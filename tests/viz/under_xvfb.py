@@ -9,7 +9,7 @@ from qtpy.QtTest import QTest
 
 from eeg_stss.viz import window as window_module
 from tests.synthetic import SOURCES, make_result
-from tests.viz.made import BACK, coloured, group_of
+from tests.viz.made import BACK, coloured, group_of, judge
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -125,3 +125,29 @@ def test_a_group_blocks_until_its_window_is_closed(result, tmp_path, monkeypatch
     assert "share of subjects" in captions[0]
     with pytest.raises(RuntimeError, match="block=False"):
         viewer.screenshot(tmp_path / "a.png")
+
+
+def test_it_opens_on_a_finding_and_lists_a_stronger_candidate_after_it(result, monkeypatch):
+    judge(monkeypatch, 0.7, 1.0)
+    viewer = result.plot(block=False)
+    window, (candidate, finding) = viewer._window, result.patches()
+    assert (window.selection.row, window.selection.view) == (finding.peak.row, "posterior")
+    assert result.times[window.selection.sample] == finding.peak.time
+    assert [window.patches.itemText(i).split(":")[0] for i in range(2)] == ["Finding 2", "Candidate 1"]
+    assert any("> 0.99, radius 14 mm, p = 0.001" in text.get_text() for text in window.findings.texts)
+    window.patches.activated.emit(1)
+    assert window.selection.row == candidate.peak.row
+    viewer.close()
+
+
+@pytest.mark.parametrize("kind", ["surface", "mixed"])
+def test_with_no_finding_no_source_is_marked_until_one_is_chosen(kind, monkeypatch):
+    judge(monkeypatch, 0.8)
+    viewer = make_result(kind, n_times=10).plot(block=False, time=0.025)
+    window = viewer._window
+    assert window.findings.texts[0].get_text().startswith("Nothing stands out")
+    assert window.selection.row is None and not window.cortex._marker.visibility
+    assert np.ptp(window.image(), axis=-1).max() < 0.3 * 255
+    window.patches.activated.emit(0)
+    assert window.cortex._marker.visibility and "nA·m" in window.course.caption.get_text()
+    viewer.close()
