@@ -19,7 +19,7 @@ class Field:
 
     Attributes
     ----------
-    mu0 : array, shape (D,)
+    mu0 : array, shape (D,) or (F, D)
     roots : tuple of array, each of shape (n_sources, n_modes)
         The diagonal blocks of H: one for each hemisphere. A sparse one is itself diagonal.
     alpha, beta : float
@@ -80,7 +80,7 @@ class Field:
     def only(self, sources: np.ndarray) -> "Field":
         """Return the field at the sources marked true."""
         roots = tuple(root[sources[rows]] for root, rows, _ in self.blocks())
-        return Field(self.mu0[sources], roots, self.alpha, self.beta)
+        return Field(self.mu0[..., sources], roots, self.alpha, self.beta)
 
     def pull(self, slopes: np.ndarray) -> np.ndarray:
         """Apply the transpose of `deviation`. At EP's fixed point, ε is the pull of the sites' slopes."""

@@ -18,6 +18,7 @@ from ..messages import record_warnings, warn
 from ..result.core import Result
 from .currents import to_currents
 from .learning import Learning
+from .posing import pose
 from .problem import Problem
 from .sampler import JointSupport
 from .setup import Setup
@@ -29,10 +30,10 @@ _PROGRESS_SECONDS = 3.0
 
 def infer(setup: Setup, data: np.ndarray, condition: str | None) -> Result:
     """`data` are whole recordings of the channels in `setup`, shape (n_channels, n_times)."""
-    evoked, data = setup.inputs.evoked, data[:, setup.window]
+    evoked = setup.inputs.evoked
     sfreq, first = evoked.info["sfreq"], float(evoked.times[setup.window][0])
     with record_warnings() as warnings, frame_threads() as run:
-        problem = Problem(data, sfreq, setup.sources, setup.sensing, setup.prior)
+        problem, filtered, generators = pose(setup, data)
         learning = Learning(problem, setup.prior, SETTINGS.threshold)
         found = fit(problem.model(problem.start), SETTINGS, learning, run, _progress())
         if found.converged:
@@ -54,7 +55,7 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> Result:
         )
         return made.shift_time(first, relative=False)
 
-    residual = data - currents.scalp
+    data = data[:, setup.window]
     return Result(
         stc=on_sources(currents.mean),
         support=on_sources(currents.support),
@@ -64,13 +65,14 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> Result:
         log_evidence=found.log_evidence + problem.other_log_density(learning.prior),
         prior=learning.prior,
         predicted=on_scalp(currents.scalp),
-        residual=on_scalp(residual),
+        residual=on_scalp(data - currents.scalp),
         warnings=tuple(warnings),
         provenance=_provenance(setup, data, condition, problem),
         _moments=currents.vectors,
-        _whitened_residual=problem.whitened(residual, learning.prior),
+        _whitened_residual=problem.whitened(filtered - currents.scalp, learning.prior),
         _history=found.history,
         _anatomy=setup.anatomy,
+        _generators=generators,
         _sampler=JointSupport(
             found.model.field,
             found.precision,
@@ -104,12 +106,13 @@ def _provenance(setup: Setup, data: np.ndarray, condition: str | None, problem: 
             "file": Path(file).name if file else None,
             "data_checksum": fingerprint(data),
             "n_channels": len(data),
-            "rank": len(setup.sensing.whitener),
+            "rank": len(problem.sensing.whitener),
             "nave": float(evoked.nave),
             "sfreq": float(evoked.info["sfreq"]),
             "head": "template" if setup.inputs.on_template else "own forward",
             "n_sources": int(setup.sources.used.sum()),
             "noise": setup.noise_origin,
+            "n_trials": None if setup.inputs.trials is None else len(setup.inputs.trials.groups),
         },
         "settings": {
             "tmin": round(float(times[0]), 7) + 0.0,

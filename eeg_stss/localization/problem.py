@@ -1,9 +1,11 @@
 """From a whitened recording and a `Prior` to the solver's `Model`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ..cortex.kernel import kernel_root
 from ..ep.field import Field
@@ -17,6 +19,7 @@ from .sources import Sources
 # The centres of the hyperpriors.
 ACTIVITY_SCORE = -3.0  # Φ of this is the prior probability of activity
 ACTIVE_AREA_MM2 = 11000.0  # this much active cortex explains the strongest frame
+GUIDE = 0.5
 LENGTH_MM = 15.0
 TIME_CONSTANT_MS = 150.0
 WEAKEST_SNR = 1.5  # without a response, the slab is sized for one that could just be told from noise
@@ -39,14 +42,22 @@ class Problem:
     """
 
     def __init__(
-        self, data: np.ndarray, sfreq: float, sources: Sources, sensing: Sensing, prior: Prior
+        self,
+        data: np.ndarray,
+        sfreq: float,
+        sources: Sources,
+        sensing: Sensing,
+        prior: Prior,
+        activity: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
+        """`activity` maps the frames' edges to the probability, shape (F, D), that generators add to μ0's."""
         assert prior.frame_ms is not None
         self.sources, self.sensing = sources, sensing
         n_times = data.shape[1]
         n_frames = frame_count(n_times, sfreq, prior.frame_ms)
         self.step_ms = 1e3 * n_times / n_frames / sfreq
         frames = cosine_frames(n_times, n_frames)
+        self._activity = None if activity is None else activity(frames.edges)
         coefficients = frames.analyse(sensing.whitener @ data)
         self.n_bands = coefficients.shape[1]
 
@@ -135,8 +146,11 @@ class Problem:
         p = vars(prior)
         used = self.sources.used
         roots = tuple(kernel_root(modes, p["length_mm"], p["field_variance"]) for modes in self.sources.modes)
-        mu0 = np.broadcast_to(p["mu0"], used.shape)[used].astype(np.float32)
-        return Field(mu0, roots, **self.timing(prior))
+        mu0 = np.broadcast_to(p["mu0"], used.shape)[used]
+        if self._activity is not None:
+            scale, raised = np.sqrt(1 + p["field_variance"]), GUIDE * self._activity
+            mu0 = np.maximum(mu0, scale * ndtri(raised + (1 - raised) * ndtr(mu0 / scale)))
+        return Field(mu0.astype(np.float32), roots, **self.timing(prior))
 
     def timing(self, prior: Prior) -> dict[str, Any]:
         """Return α and β for one frame."""

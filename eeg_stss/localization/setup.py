@@ -5,8 +5,11 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 from mne.utils import logger
+from scipy.special import ndtr
 
 from ..cache import fingerprint
+from ..inverse.geometry import Geometry
+from ..inverse.response import Stretch
 from ..result.anatomy import Anatomy
 from ..result.prior import Prior
 from ..sensors.trials import Trials
@@ -14,9 +17,8 @@ from .inputs import Inputs, check_types, gather
 from .limits import check_size
 from .options import Options
 from .problem import frame_count
-from .sensing import Sensing
 from .sources import Sources, find_sources
-from .whitening import find_whitening
+from .whitening import baseline_samples, noise_origin
 
 TEMPLATE_SOURCES = 5124
 Heads = dict[str, tuple[Sources, Anatomy]]
@@ -39,7 +41,8 @@ class Setup:
     inputs: Inputs
     sources: Sources
     anatomy: Anatomy
-    sensing: Sensing
+    geometry: Geometry
+    stretch: Stretch
     noise_origin: str
 
 
@@ -79,10 +82,14 @@ def set_up(
             ),
         )
     sources, anatomy = heads[key]
-    whitening = find_whitening(inputs, sources.gain.reshape(len(sources.gain), -1), window)
+    baseline = baseline_samples(inputs.evoked)
+    origin, weights = noise_origin(inputs, baseline), np.ones(len(sources.areas))
+    assert prior.head_error is not None and prior.field_variance is not None
+    if isinstance(prior.mu0, np.ndarray):
+        weights = ndtr(prior.mu0[sources.used] / np.sqrt(1 + prior.field_variance))
     logger.info(
-        f"{len(info['ch_names'])} channels of rank {len(whitening.whitener)}, {sources.used.sum()} sources, "
-        f"{n_times} samples, noise from: {whitening.origin}"
+        f"{len(info['ch_names'])} channels of rank {inputs.subspace.shape[1]}, {sources.used.sum()} sources, "
+        f"{n_times} samples, noise from: {origin}"
     )
     return Setup(
         options=options,
@@ -92,6 +99,7 @@ def set_up(
         inputs=inputs,
         sources=sources,
         anatomy=anatomy,
-        sensing=Sensing.of(sources, whitening, options.depth or 0.0, inputs.on_template),
-        noise_origin=whitening.origin,
+        geometry=Geometry.of(inputs, sources, anatomy, prior.head_error, weights),
+        stretch=Stretch.around(window, baseline, info["sfreq"]),
+        noise_origin=origin,
     )

@@ -12,6 +12,8 @@ from scipy import sparse
 from .anatomy import PathLike
 from .atlas import find_atlas, label_rows
 from .draws import SupportSampler, group_probability
+from .findings import probability_text
+from .generators import Generator
 from .maps import Maps
 from .patches import Patch, find_patches
 from .peaks import Peak, find_peak
@@ -62,6 +64,7 @@ class Result(Maps):
     _whitened_residual: np.ndarray  # (rank, n_times); unit variance if only noise is left
     _history: np.ndarray  # the convergence measure after each sweep, (n_iter,)
     _sampler: SupportSampler
+    _generators: tuple[Generator, ...] | None = None  # None in files whose patches come from the support alone
 
     @property
     def condition(self) -> str:
@@ -75,7 +78,7 @@ class Result(Maps):
             f"{len(self.stc.data)} sources on {head}",
             self._span(),
             f"{len(self.predicted.ch_names)} channels",
-            f"support up to {self.support.data.max():.2f}",
+            f"support up to {probability_text(self.support.data.max())}",
             f"{'converged' if self.converged else 'NOT converged'} after {self.n_iter} sweeps",
         ]
         if self.warnings:
@@ -128,8 +131,8 @@ class Result(Maps):
         Parameters
         ----------
         threshold : float
-            A patch is listed if, at some time, it is active with at least this probability. That can hold
-            when none of its vertices reaches it alone.
+            A patch is listed if a real source is there with at least this probability. That can hold when
+            none of its vertices reaches it alone.
         max_gap : float
             A pause up to this long, in s, does not end a patch. It lets an oscillation pass through zero.
         annot : path-like | None
@@ -145,7 +148,14 @@ class Result(Maps):
         """
         atlas = find_atlas(self._anatomy, annot, subjects_dir)
         return find_patches(
-            self.stc, self.support, self._anatomy, atlas, self._joint(), threshold=threshold, max_gap=max_gap
+            self.stc,
+            self.support,
+            self._anatomy,
+            atlas,
+            self._joint(),
+            self._generators,
+            threshold=threshold,
+            max_gap=max_gap,
         )
 
     def label_probability(

@@ -13,6 +13,7 @@ from ..messages import warn
 from .anatomy import Anatomy, PathLike
 from .core import Result
 from .draws import StoredDraws
+from .generators import Generator
 from .group import GroupResult
 from .maps import ESTIMATES, Maps
 from .prior import Prior
@@ -50,6 +51,7 @@ def read_result(fname: PathLike) -> Result | GroupResult:
         shared |= {"warnings": tuple(tree["warnings"]), "provenance": tree["provenance"], "_anatomy": anatomy}
         if tree["kind"] == "group":
             return GroupResult(condition=tree["condition"], subjects=tuple(tree["subjects"]), **shared)
+        generators = tree.get("generators")
         return Result(
             converged=tree["converged"],
             n_iter=tree["n_iter"],
@@ -60,6 +62,7 @@ def read_result(fname: PathLike) -> Result | GroupResult:
             _moments=tree["moments"],
             _whitened_residual=tree["whitened_residual"],
             _history=tree["history"],
+            _generators=None if generators is None else tuple(Generator(**each) for each in generators),
             _sampler=StoredDraws(_read_draws(tree["draws"], tree["stc"].size)),
             **shared,
         )
@@ -81,6 +84,7 @@ def write_result(result: Result, path: Path) -> Path:
         "whitened_residual": result._whitened_residual,
         "history": np.asarray(result._history),
         "draws": draws,
+        "generators": None if result._generators is None else [_fields(each) for each in result._generators],
     }
     return write_tree(path, tree)
 

@@ -1,5 +1,6 @@
 """The active patches: where, when, how large and how sure, from joint draws of the support."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,8 +11,9 @@ from .anatomy import Anatomy, Estimate
 from .atlas import Atlas
 from .draws import active_sizes, share_active
 from .findings import evidence, is_finding
+from .generators import Generator, generator_territories, joined
 from .peaks import Peak, peak_at
-from .territories import territories
+from .territories import BACKGROUND, territories
 
 _QUANTILES = (0.5, 0.05, 0.95)
 _CERTAIN = 0.95  # below it, a patch needs one likely source: any wide swell of faint support holds some
@@ -35,7 +37,7 @@ class Patch:
     Attributes
     ----------
     peak : Peak
-        Its strongest source and time, with hemisphere, MNI position and region.
+        Its most likely centre, at the time when it is strongest, with hemisphere, position and region.
     probability : float
         That a real source is there.
     radius_mm : float | None
@@ -87,47 +89,72 @@ def find_patches(
     anatomy: Anatomy,
     atlas: Atlas | None,
     draws: sparse.csr_array,
+    generators: Sequence[Generator] | None,
     *,
     threshold: float,
     max_gap: float,
 ) -> list[Patch]:
-    """Describe every territory of the support that is, at some time, active in `threshold` of the draws."""
+    """Describe the generators that reach `threshold` or, in a result that has none stored, the support's hills."""
     if not 0 < threshold <= 1:
         raise ValueError(f"threshold must be a probability above 0 and at most 1, got {threshold!r}.")
     if not max_gap >= 0:
         raise ValueError(f"max_gap must be a time in seconds, zero or more, got {max_gap!r}.")
     n_times = len(stc.times)
     gap = int(min(max_gap / stc.tstep + 1e-3, n_times))
-    numbers = territories(support.data, anatomy.edges, gap)
+    if generators is None:
+        numbers = territories(support.data, anatomy.edges, gap)
+    else:
+        generators = joined(generators, anatomy.positions, anatomy.part_index, gap)
+        numbers = generator_territories(generators, anatomy.positions, anatomy.part_index, n_times)
+        numbers[support.data < BACKGROUND] = -1
+        for number, generator in enumerate(generators):
+            numbers[generator.row, generator.sample] = number
     active = active_sizes(draws, numbers, anatomy.sizes)
-    probability = share_active(active, n_times)
 
-    entries = np.argwhere(numbers >= 0)
-    owners = numbers[numbers >= 0]
+    def describe(number: int, row: int, sample: int, probability: float) -> Patch:
+        rows = np.flatnonzero(numbers[:, sample] == number)
+        areas = active[:, number * n_times : (number + 1) * n_times].toarray()
+        if len(areas := areas[areas[:, sample] > 0]):
+            first, last = _episodes(areas >= _ON_SHARE * areas[:, [sample]], sample, gap)
+            sizes = areas[:, sample]
+        else:  # no draw has it, so only the generator's own time course and centre are left
+            assert generators is not None
+            first, last = np.array([[generators[number].first], [generators[number].last]])
+            sizes = anatomy.sizes[[row]]
+        return Patch(
+            peak=peak_at(row, sample, stc, support, anatomy, atlas, draws),
+            probability=probability,
+            radius_mm=None if generators is None else generators[number].radius_mm,
+            p_value=None if generators is None else generators[number].p_value,
+            moment=float(abs(stc.data[rows, sample]).sum()),
+            onset=_interval(stc.times[first]),
+            offset=_interval(stc.times[last]),
+            area=_interval(sizes),
+            area_unit="mm²" if anatomy.on_surface[row] else "mm³",
+            rows=tuple(rows.tolist()),
+        )
 
-    patches = []
+    if generators is None:
+        hills = _hills(stc, support, numbers, share_active(active, n_times), threshold)
+        return sorted((describe(*hill) for hill in hills), key=lambda patch: -abs(patch.peak.amplitude))
+    patches = [
+        describe(number, each.row, each.sample, each.probability)
+        for number, each in enumerate(generators)
+        if each.probability >= threshold
+    ]
+    return sorted(patches, key=lambda patch: -patch.moment)
+
+
+def _hills(
+    stc: Estimate, support: Estimate, numbers: np.ndarray, probability: np.ndarray, threshold: float
+) -> Iterator[tuple[int, int, int, float]]:
+    """Yield the number, peak and probability of each territory that is at some time active in enough draws."""
+    entries, owners = np.argwhere(numbers >= 0), numbers[numbers >= 0]
     for number in np.flatnonzero((probability >= threshold).any(1)):
         rows, samples = entries[(owners == number) & (probability[number] >= threshold)[entries[:, 1]]].T
-        if support.data[rows, samples].max() < threshold / 2 and probability[number].max() < _CERTAIN:
-            continue
-        magnitudes = abs(stc.data[rows, samples])
-        row, sample = int(rows[magnitudes.argmax()]), int(samples[magnitudes.argmax()])
-        areas = active[:, number * n_times : (number + 1) * n_times].toarray()
-        areas = areas[areas[:, sample] > 0]
-        first, last = _episodes(areas >= _ON_SHARE * areas[:, [sample]], sample, gap)
-        patches.append(
-            Patch(
-                peak=peak_at(row, sample, stc, support, anatomy, atlas, draws),
-                probability=float(probability[number, sample]),
-                moment=float(magnitudes[samples == sample].sum()),
-                onset=_interval(stc.times[first]),
-                offset=_interval(stc.times[last]),
-                area=_interval(areas[:, sample]),
-                area_unit="mm²" if anatomy.on_surface[row] else "mm³",
-                rows=tuple(rows[samples == sample].tolist()),
-            )
-        )
-    return sorted(patches, key=lambda patch: -abs(patch.peak.amplitude))
+        if support.data[rows, samples].max() >= threshold / 2 or probability[number].max() >= _CERTAIN:
+            best = abs(stc.data[rows, samples]).argmax()
+            yield number, int(rows[best]), int(samples[best]), float(probability[number, samples[best]])
 
 
 def _episodes(on: np.ndarray, sample: int, gap: int) -> tuple[np.ndarray, np.ndarray]:

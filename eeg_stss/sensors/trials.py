@@ -57,6 +57,27 @@ class Trials:
         """The number of trials beyond the number of groups: the residuals' degrees of freedom."""
         return len(self.groups) - len(self.coefficients)
 
+    @property
+    def weights(self) -> np.ndarray:
+        """Each trial's weight in the response."""
+        return (self.coefficients / np.bincount(self.groups))[self.groups]
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        """Take each group's mean from `values`, one for each trial, and scale them like the response's noise."""
+        means = np.array([values[self.groups == group].mean(0) for group in range(len(self.coefficients))])
+        return (values - means[self.groups]) * np.sqrt(self.weights @ self.weights * len(values) / self.n_free)
+
+    def null_centring(self) -> np.ndarray:
+        """Return the projection over trials that removes what they may share though the response is zero.
+
+        That is nothing for a plain average. For a contrast, it is all that the groups' means hold but for it.
+        """
+        centring, weights = np.eye(len(self.groups)), self.weights
+        if (self.coefficients > 0).all():
+            return centring
+        means = (self.groups[:, None] == self.groups) / np.bincount(self.groups)[self.groups]
+        return centring - means + np.outer(weights, weights) / (weights @ weights)
+
     def by_group(self) -> list[np.ndarray]:
         """Return a copy of each group's trials."""
         return [self.data[self.groups == group] for group in range(len(self.coefficients))]

@@ -1,0 +1,1 @@
+"""The posterior over generators: whether there is one, where, and with what time course."""

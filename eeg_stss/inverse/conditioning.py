@@ -1,0 +1,102 @@
+"""What EP is told by the search: data whose noise is white in time, and where the generators lie."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.fft import idct
+from scipy.sparse.csgraph import dijkstra
+from scipy.special import expit
+
+from ..localization.sources import Sources
+from .generators import Placed
+from .geometry import Geometry
+from .response import Response
+
+_CEILING = 2.0  # noise is turned down to this multiple of its level at the response's own frequencies
+_MOST_CENTRES = 200
+_REACH = 1.3
+_ON = (0.05, 0.3)
+_PULL = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """The stretch, in the signal subspace and in volts.
+
+    Attributes
+    ----------
+    data : array, shape (rank, n_times)
+    covariance : array, shape (rank, rank)
+        The noise's, at the response's frequencies, for each sample.
+    """
+
+    data: np.ndarray
+    covariance: np.ndarray
+
+
+def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
+    """Take out artefacts, and whiten in time all but the cortical components, which therefore keep their shape.
+
+    EP's frames are independent, so they would count a drift or a rhythm once in each. Wherever the noise at
+    some frequency and in some direction exceeds that which the response meets, it is turned down. A `given`
+    covariance is kept, up to its scale.
+    """
+    search, basis, courses = response.search, response.geometry.basis, response.courses
+    count, rank = len(search.data), len(basis)
+    whole = rank == basis.shape[1]
+    noise = search.noise.turned(basis) if whole else response.noise(np.eye(rank), courses, search.weights)
+
+    components = response.components if response.candidate is None else [response.candidate]
+    spectrum = sum(each.size**2 * each.course.power for each in components) * noise.informative
+    covariance = np.linalg.inv(noise.information(spectrum / spectrum.sum()))
+    if given is not None:
+        covariance = given * rank / np.trace(np.linalg.solve(covariance, given))
+
+    coefficients = response.coefficients.copy()
+    kept = np.zeros((count, rank))
+    if response.components:
+        weighted = courses * search.weights
+        gram = weighted @ courses.T
+        free = np.linalg.solve(gram + 0.01 * np.diag(gram.diagonal()), weighted @ coefficients[:count])
+        maps = free + (search.maps(components) - free @ basis) @ basis.T
+        exists = expit([each.log_odds for each in components])
+        cortical = np.array([each.scan.single.sum() + each.scan.paired.sum() for each in components])
+        coefficients[:count] -= courses.T * exists @ maps
+        kept = courses.T * (exists * cortical) @ maps
+
+    lower = np.linalg.cholesky(covariance)
+    whitener = np.linalg.inv(lower)
+    values, vectors = np.linalg.eigh(whitener @ noise.covariances @ whitener.T)
+    levels = np.where(noise.informative, noise.level, 1.0)
+    for k, (band, level) in enumerate(zip(noise.band, levels, strict=True)):
+        white = vectors[band].T @ whitener @ coefficients[k]
+        white /= np.sqrt(np.maximum(level * values[band] / _CEILING, 1))
+        if not noise.informative[k]:  # a constant can be of any size
+            white /= np.sqrt(max(np.mean(white**2) / _CEILING, 1))
+        coefficients[k] = lower @ vectors[band] @ white + kept[k]
+    return Filtered(response.unit * idct(coefficients.T, norm="ortho"), response.unit**2 * covariance)
+
+
+def activity(found: list[Placed], geometry: Geometry, sources: Sources, edges: np.ndarray) -> np.ndarray:
+    """Return the probability that each source lies in an active generator, shape (n_frames, D).
+
+    `edges` are the frames' first samples, and then the window's length.
+    """
+    graph = sparse.block_diag([mesh.edges for mesh in sources.meshes], format="csr")[sources.used][:, sources.used]
+    idle = np.ones((len(edges) - 1, len(sources.areas)))
+    for placed in found:
+        if (exists := placed.posterior.sum()) < 0.01:
+            continue
+        posterior = placed.posterior
+        if _PULL:
+            d = np.linalg.norm(geometry.sites.positions - geometry.sites.positions[placed.site], axis=1)
+            posterior = (posterior + 1e-3 * posterior.max()) * np.exp(-0.5 * (d / _PULL) ** 2)
+        sites = np.argsort(-posterior)[:_MOST_CENTRES]
+        sites = sites[posterior[sites] > 1e-3 * posterior.max()]
+        reach = _REACH * geometry.widths[sites, None]
+        distances = dijkstra(graph, indices=geometry.centres[sites], limit=3 * reach.max())
+        inside = posterior[sites] / posterior[sites].sum() @ np.exp(-0.5 * (distances / reach) ** 2)
+        on = np.interp(np.maximum.reduceat(placed.waveform, edges[:-1]), _ON, (0, 1))
+        idle *= 1 - exists * np.outer(on, inside)
+    return 1 - idle

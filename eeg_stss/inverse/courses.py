@@ -1,0 +1,110 @@
+"""The prior on a generator's time course: a Gabor atom, and smooth departures from it.
+
+    s(t) = exp(−u² / 2) cos(c u + φ) + Σ_n δ_n h_n(u),     u = (t − centre) / width,     δ_n ~ N(0, σ_n²)
+
+The h_n are Hermite functions on the same carrier. Widths run from the shortest that the filter passes to the
+whole window, so spikes, components, slow waves and oscillations are all there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import dct, idct
+
+_WIDTH_STEP, _CENTRE_STEP = 1.5, 0.7  # a factor, and a share of the width
+_CARRIERS = (1.2, 2.4, 3.6, 4.8, 6.0, 7.5)  # c, in radians for each width
+_PHASES = np.arange(4) * np.pi / 4
+_OSCILLATING = 0.25  # over c, a carrier's prior weight against a plain bump of the same width
+_DEPARTURES = 0.3 * 0.7 ** np.arange(6)  # σ_n
+_SHORTLIST = 24  # atoms whose departures are integrated; the rest add next to nothing
+
+
+class Course(NamedTuple):
+    """A posterior over time courses, as cosine coefficients of shape (K,)."""
+
+    mean: np.ndarray
+    power: np.ndarray  # E[s²]
+    divergence: float  # Kullback-Leibler, from the prior
+
+
+class Courses:
+    """The atoms for a stretch of `n_times` samples, of which `n_coefficients` cosines are kept.
+
+    Attributes
+    ----------
+    atoms : array, shape (A, K)
+    log_prior : array, shape (A,)
+    """
+
+    def __init__(self, n_times: int, n_coefficients: int, active: slice) -> None:
+        """Atoms are centred on the samples `active`."""
+        self.n_times, self._n_coefficients = n_times, n_coefficients
+        n_points = min(n_times, 3 * n_coefficients)
+        self._grid = (np.arange(n_points) + 0.5) * n_times / n_points - 0.5
+        resolution, length = n_times / n_coefficients, active.stop - active.start
+        shapes, weights, width = [], [], 0.8 * resolution
+        while width < max(length / 2.5, resolution):
+            count = int(np.ceil(length / (_CENTRE_STEP * width))) + 1
+            centres = np.linspace(active.start, active.stop - 1, count)
+            shapes += [(centre, width, 0.0, 0.0) for centre in centres]
+            weights += [1 / count] * count
+            for carrier in _CARRIERS:
+                if (carrier + 1) / width <= np.pi / resolution:
+                    shapes += [(centre, width, carrier, phase) for centre in centres for phase in _PHASES]
+                    weights += [_OSCILLATING / carrier / count / len(_PHASES)] * (count * len(_PHASES))
+            width *= _WIDTH_STEP
+        self._shapes, self.log_prior = np.array(shapes), np.log(np.divide(weights, sum(weights)))
+        u, carrier = self._phases(slice(None))
+        self.atoms = self._transform(np.exp(-u * u / 2) * np.cos(carrier))
+        self._squares = self.atoms**2
+        self._bases: dict[int, np.ndarray] = {}
+
+    def waveform(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the samples that have these cosine coefficients."""
+        return idct(coefficients, n=self.n_times, norm="ortho")
+
+    def coefficients(self, waveform: np.ndarray) -> np.ndarray:
+        """Undo `waveform`."""
+        return self._transform(waveform)
+
+    def norms(self, weights: np.ndarray) -> np.ndarray:
+        """Return each atom's length when its coefficients have these weights."""
+        return np.sqrt(self._squares @ weights)
+
+    def posterior(self, shift: np.ndarray, precision: np.ndarray, norms: np.ndarray) -> Course:
+        """Combine the prior with the likelihood exp(shift·s − precision·s² / 2), for atoms over `norms`."""
+        match = self.atoms @ shift / norms
+        scores = self.log_prior + abs(match) - 0.5 * (self._squares @ precision) / norms**2
+        best = np.argsort(-scores)[:_SHORTLIST]
+        bases = self._basis(best) * (np.where(match < 0, -1, 1) / norms)[best, None, None]
+        atoms, departures = bases[:, 0], bases[:, 1:]
+        curvature = (departures * precision) @ departures.mT + np.eye(departures.shape[1])
+        pull, covariance = departures @ (shift - precision * atoms)[:, :, None], np.linalg.inv(curvature)
+        amounts = covariance @ pull
+        scores = scores[best] + 0.5 * ((pull * amounts).sum((1, 2)) - np.linalg.slogdet(curvature)[1])
+        total = np.logaddexp.reduce(scores)
+        shares, means = np.exp(scores - total), atoms + (amounts * departures).sum(1)
+        mean, power = shares @ means, shares @ (means**2 + (covariance @ departures * departures).sum(1))
+        return Course(mean, power, float(shift @ mean - 0.5 * precision @ power - total))
+
+    def _phases(self, atoms: slice | list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Return u and c u + φ on the grid."""
+        centre, width, carrier, phase = self._shapes[atoms].T[:, :, None]
+        u = (self._grid - centre) / width
+        return u, carrier * u + phase
+
+    def _transform(self, values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(dct(values, norm="ortho")[..., : self._n_coefficients])
+
+    def _basis(self, atoms: np.ndarray) -> np.ndarray:
+        """Return each atom, followed by its departures times σ_n: shape (atoms, 10, K)."""
+        if new := [atom for atom in atoms.tolist() if atom not in self._bases]:
+            u, carrier = self._phases(new)
+            hermite = [np.exp(-u * u / 2), 2**0.5 * u * np.exp(-u * u / 2)]
+            for n in range(2, len(_DEPARTURES) + 1):
+                hermite.append((2 / n) ** 0.5 * u * hermite[-1] - (1 - 1 / n) ** 0.5 * hermite[-2])
+            envelopes = np.stack(hermite, axis=1)
+            in_phase = envelopes * np.cos(carrier)[:, None] * np.r_[1, _DEPARTURES][:, None]
+            across = envelopes[:, :3] * np.sin(carrier)[:, None] * _DEPARTURES[:3, None]
+            self._bases.update(zip(new, self._transform(np.hstack([in_phase, across])), strict=True))
+        return np.array([self._bases[atom] for atom in atoms.tolist()])

@@ -1,0 +1,101 @@
+"""From components to generators: how probable each is, where it lies and how surely, and when it is active."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.spatial.distance import cdist
+from scipy.special import chndtr, expit
+
+from ..result.generators import Generator
+from ..sensors.trials import Trials
+from .geometry import Geometry
+from .response import Response
+from .search import Component
+from .sign_flips import SignFlips
+
+COVERAGE = 0.9
+THERE_MM = 40.0  # a source that lies further than this from a generator's centre is another explanation
+# A wrong head moves a source without spoiling the fit. The shift's deviation along each axis has a part that
+# every head model has, and one that grows with its error.
+_SHIFT_MM, _SHIFT_MM_PER_ERROR = 4.0, 35.0
+_ACTIVE = 0.25  # of a time course's peak
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Placed:
+    """A generator with its posterior over sites, which sums to the probability that it exists anywhere."""
+
+    generator: Generator
+    site: int
+    posterior: np.ndarray
+    waveform: np.ndarray  # in the window, as a share of its own peak
+
+
+def find_generators(response: Response, trials: Trials | None, rows: np.ndarray, head_error: float) -> list[Placed]:
+    """Describe each side of each component that is active in the window. `rows` numbers the sources in use."""
+    geometry, search, window = response.geometry, response.search, response.stretch.window
+    shift = float(np.hypot(_SHIFT_MM, _SHIFT_MM_PER_ERROR * head_error))
+    components = response.components if response.candidate is None else [response.candidate]
+    flips = None
+    if trials is not None:
+        atoms = np.array([_in_window(search.courses.waveform(atom), window).max() for atom in search.courses.atoms])
+        flips = SignFlips(response, trials, atoms >= min(_ACTIVE, atoms.max()))
+    maps, whole, found = search.maps(components), search.fitted(components), []
+    for component, scalp_map in zip(components, maps, strict=True):
+        waveform = search.courses.waveform(component.course.mean)
+        relative = _in_window(waveform, window)
+        if not len(active := np.flatnonzero(relative >= _ACTIVE)):
+            continue
+        for posterior in _sides(component, geometry):
+            site, there, radius = _centre(posterior, geometry.sites.positions, shift)
+            generator = Generator(
+                row=int(rows[geometry.centres[site]]),
+                sample=int(relative.argmax()),
+                first=int(active[0]),
+                last=int(active[-1]),
+                probability=float(there),
+                radius_mm=radius,
+                strength=float(response.unit * np.linalg.norm(scalp_map) * abs(waveform[window]).max()),
+            )
+            if flips is not None:
+                others, position = whole - np.outer(component.course.mean, scalp_map), geometry.sites.positions[site]
+                p_value = flips.p_value(position, THERE_MM, component.course.mean, others)
+                generator = replace(generator, p_value=p_value)
+            found.append(Placed(generator=generator, site=site, posterior=posterior, waveform=relative))
+    return found
+
+
+def _in_window(waveform: np.ndarray, window: slice) -> np.ndarray:
+    return abs(waveform[window]) / max(abs(waveform).max(), 1e-300)
+
+
+def _sides(component: Component, geometry: Geometry) -> list[np.ndarray]:
+    """Return the probability of a patch at each site, for the one side or the two that the component has."""
+    scan, hypotheses, x = component.scan, geometry.hypotheses, geometry.sites.positions[:, 0]
+    left, right = (np.bincount(sites, scan.paired, len(x)) for sites in (hypotheses.left, hypotheses.right))
+    if scan.paired.sum() > scan.single.sum():
+        sides = [left + scan.single * (x < 0), right + scan.single * (x >= 0)]
+    else:
+        own, twin = (left, right) if scan.single @ x < 0 else (right, left)
+        sides = [scan.single + own, twin]
+    exists = expit(component.log_odds)
+    return [exists * side for side in sides if exists * side.sum() > 1e-200 and side.sum() > 0.1 * sides[0].sum()]
+
+
+def _centre(posterior: np.ndarray, positions: np.ndarray, shift: float) -> tuple[int, float, float]:
+    """Return the site with the least expected distance to the source, the mass around it, and the radius.
+
+    The distance is rounded off by the head's shift, and capped so that a second mode does not pull.
+    """
+    likely = np.argsort(-posterior)[:2000]
+    likely = likely[posterior[likely] > 1e-3 * posterior.max()]
+    shares = posterior[likely] / posterior[likely].sum()
+    between = np.argsort(np.linalg.norm(positions - shares @ positions[likely], axis=1), kind="stable")[:30]
+    choices = np.r_[likely[:400], between]
+    losses = np.hypot(cdist(positions[choices], positions[likely]), shift).clip(0, THERE_MM + 5) @ shares
+    site = int(choices[losses.argmin()])
+    distances = np.linalg.norm(positions - positions[site], axis=1)
+    offsets = (distances[likely] / shift) ** 2
+    radius = brentq(lambda r: shares @ chndtr((r / shift) ** 2, 3, offsets) - COVERAGE, 0, distances.max() + 5 * shift)
+    return site, min(float(posterior[distances < THERE_MM].sum()), 1.0), float(radius)

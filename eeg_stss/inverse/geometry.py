@@ -1,0 +1,141 @@
+"""What the search needs of a head and a cap. It does not depend on the response."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from mne.transforms import apply_trans
+from scipy import sparse
+from scipy.spatial.transform import Rotation
+
+from ..cortex.kernel import patches
+from ..head.eyes import eye_maps
+from ..localization.inputs import Inputs
+from ..localization.sources import Sources
+from ..result.anatomy import Anatomy
+from .maps import Hypotheses, Sites, matrix_power
+
+# The directions of sensor space that are searched. Finer ones are lost in the head's error.
+TEMPLATE_DIRECTIONS, OWN_DIRECTIONS = 32, 48
+# A patch's Gaussian width grows by this many steps of diffusion. The template's folds cannot tell sizes apart.
+STEP_MM = 5.0
+TEMPLATE_STEPS, OWN_STEPS = (0,), (0, 2, 7)
+_MOST_CENTRES = 6000
+_MISFIT_SHARE = 0.75  # of the head's error spoils the fit; the rest only moves the source
+_LEAST_HEAD_ERROR = 0.02  # single precision resolves no finer fit
+_BESIDE_GIVEN = 0.03  # the first weight of the other patterns of noise, against a covariance that was given
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Geometry:
+    """The hypotheses in N directions, and the patterns of noise in the whole signal subspace.
+
+    Attributes
+    ----------
+    basis : array, shape (rank, N)
+        Orthonormal, in the coordinates of ``Inputs.subspace``.
+    patterns : array, shape (J, rank, rank)
+        The first is the user's covariance if there is one, and otherwise that of ongoing cortical activity.
+    error : array, shape (rank, rank)
+        The covariance of head-model errors that have unit power at the scalp.
+    centres : array of int, shape (C,)
+        Each site's centre, among the sources in use.
+    widths : array, shape (C,)
+        Each site's Gaussian width in mm.
+    """
+
+    basis: np.ndarray
+    patterns: np.ndarray
+    error: np.ndarray
+    sites: Sites
+    centres: np.ndarray
+    widths: np.ndarray
+    hypotheses: Hypotheses
+
+    @classmethod
+    def of(
+        cls, inputs: Inputs, sources: Sources, anatomy: Anatomy, head_error: float, weights: np.ndarray
+    ) -> "Geometry":
+        """`weights` is each source's prior probability of being a centre, up to a factor."""
+        gain = np.tensordot(inputs.subspace.T.astype(np.float32), sources.gain / abs(sources.gain).max(), 1)
+        in_head = apply_trans(np.linalg.inv(anatomy.head_to_mri), anatomy.positions[sources.used])
+        eyes = inputs.subspace.T @ eye_maps(np.array([ch["loc"][:3] for ch in inputs.evoked.info["chs"]]))
+        cortex, eyes = _covariance(gain), _covariance(eyes)
+        posterior = _covariance(gain[..., in_head[:, 1] <= np.quantile(in_head[:, 1], 0.25)])  # as of alpha
+        patterns = np.array(
+            [cortex, matrix_power(cortex, 0.6), matrix_power(cortex, 1.6), posterior, eyes, matrix_power(eyes, 2)]
+        )
+        # A wrong skull errs smoothly and a misplaced electrode locally, so the error lies between the two.
+        error = 0.8 * matrix_power(cortex, 0.5) + 0.2 * np.eye(len(cortex))
+        count = TEMPLATE_DIRECTIONS if inputs.on_template else OWN_DIRECTIONS
+        whitener = np.eye(len(cortex))
+        if inputs.cov is not None:
+            given = matrix_power(inputs.subspace.T @ inputs.cov @ inputs.subspace)
+            patterns = np.r_[[given], _BESIDE_GIVEN * patterns]
+            whitener = np.linalg.inv(np.linalg.cholesky(given))
+        best = np.linalg.eigh(whitener @ (cortex + 0.1 * eyes) @ whitener.T)[1][:, ::-1][:, :count]
+        basis = np.linalg.qr(whitener.T @ best)[0]
+
+        axes = sources.axes[sources.used]
+        positions, axes = _about_midline(in_head, axes / np.linalg.norm(axes, axis=2, keepdims=True), anatomy, sources)
+        centres = np.arange(len(positions))
+        if len(centres) > _MOST_CENTRES:
+            centres = np.sort(np.random.default_rng(0).choice(centres, _MOST_CENTRES, replace=False))
+        steps = np.array(TEMPLATE_STEPS if inputs.on_template else OWN_STEPS)
+        gains = _diffused(np.tensordot(basis.T.astype(np.float32), gain, 1), sources, steps)
+        sizes, centres = np.repeat(np.arange(len(steps)), len(centres)), np.tile(centres, len(steps))
+        sites = Sites(
+            gain=np.ascontiguousarray(gains[sizes, :, :, centres].transpose(1, 2, 0)),
+            positions=positions[centres],
+            axes=axes[centres],
+            sizes=sizes,
+            weights=(weights * sources.areas)[centres] + 1e-300,
+        )
+        hypotheses = Hypotheses(
+            sites,
+            matrix_power(basis.T @ error @ basis),
+            max(_MISFIT_SHARE * head_error, _LEAST_HEAD_ERROR),
+            matrix_power(basis.T @ eyes @ basis),
+            inputs.subspace @ basis,
+        )
+        widths = STEP_MM * np.sqrt(1 + steps[sizes])
+        return cls(
+            basis=basis,
+            patterns=patterns,
+            error=error,
+            sites=sites,
+            centres=centres,
+            widths=widths,
+            hypotheses=hypotheses,
+        )
+
+
+def _covariance(maps: np.ndarray) -> np.ndarray:
+    maps = maps.reshape(len(maps), -1).astype(float)
+    return matrix_power(maps @ maps.T)
+
+
+def _diffused(gain: np.ndarray, sources: Sources, steps: np.ndarray) -> np.ndarray:
+    """Return the lead field, shape (N, O, D), after each number of `steps`."""
+    gains = [gain.reshape(-1, gain.shape[2])]
+    if steps.max():
+        step = sparse.block_diag([patches(mesh, STEP_MM) for mesh in sources.meshes], format="csr")
+        step = step[sources.used][:, sources.used]
+        step = sparse.csr_array(step / step.sum(0), dtype=np.float32)
+        for _ in range(steps.max()):
+            gains.append(gains[-1] @ step)
+    return np.array([gains[count] for count in steps]).reshape(len(steps), *gain.shape)
+
+
+def _about_midline(
+    positions: np.ndarray, axes: np.ndarray, anatomy: Anatomy, sources: Sources
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move the head's midline to the plane between the hemispheres, if both are there whole."""
+    parts = np.array(anatomy.parts)[anatomy.part_index[sources.used]]
+    if not {"lh", "rh"} <= set(parts):
+        return positions, axes
+    left, right = (np.average(positions[parts == h], 0, sources.areas[parts == h] + 1e-9) for h in ("lh", "rh"))
+    across, middle = (right - left) / np.linalg.norm(right - left), (left + right) / 2
+    if across[0] < 0.95 or abs(middle[0]) > 10:
+        return positions, axes
+    turn = Rotation.align_vectors([1.0, 0.0, 0.0], across)[0].as_matrix()
+    return (positions - middle) @ turn.T, axes @ turn.T

@@ -1,0 +1,262 @@
+"""The posterior over sums of components, y_k = Σ_m a_m s_mk + noise, each with a map a and a time course s.
+
+Each map's mixture of `Hypotheses` is replaced by a zero-mean Gaussian site, as in assumed density filtering.
+One component at a time is scanned with the other maps integrated out. Time courses have a variational
+posterior. The evidence is
+
+    log Z = log N(y | sites) + Σ_m [log Z_m(scan) − log Z_m(site) − KL(s_m) + log λ]
+
+for a Poisson number of components with mean λ. Components are added, split and removed while it rises.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.ndimage import gaussian_filter1d
+
+from ..sensors.noise import Noise
+from .courses import Course, Courses
+from .dipole_scan import DipoleScan
+from .maps import Hypotheses, Scan, log_student
+
+EXPECTED_COUNT = 1.0  # λ
+_WEAKEST = 0.5  # τ at a course's peak is at least this share of the noise at a typical channel
+_SIZE_COST = 1.0  # in log evidence: τ is fitted, and its posterior holds about 1 / e of its prior
+_DIRECTION_DOF = 8.0  # what the patterns of the noise model say about the variance in any one direction
+_OVERLAP = 0.25  # courses that correlate more than this are fitted together
+_PROPOSAL_SITES = 600
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Component:
+    """One map with its time course.
+
+    Attributes
+    ----------
+    course : Course
+    scan : Scan
+    size : float
+        τ.
+    measured, noise : array
+        The map as the data give it, with the other components integrated out, and its covariance.
+    log_odds : float
+        That the component exists, once `Search.prune` has weighed it.
+    """
+
+    course: Course
+    scan: Scan
+    size: float
+    measured: np.ndarray
+    noise: np.ndarray
+    log_odds: float = -np.inf
+
+    @cached_property
+    def site(self) -> np.ndarray:
+        """The precision of the Gaussian site."""
+        return np.linalg.inv(self.scan.covariance)
+
+    @cached_property
+    def log_terms(self) -> float:
+        """What the component adds to the evidence beyond the Gaussian integral."""
+        total = self.scan.covariance + self.noise
+        volumes = np.linalg.slogdet(total)[1] - np.linalg.slogdet(self.scan.covariance)[1]
+        return self.log_weight + 0.5 * float(self.measured @ np.linalg.solve(total, self.measured) + volumes)
+
+    @property
+    def log_weight(self) -> float:
+        """The map's evidence, less the cost of its size and its time course."""
+        return self.scan.log_evidence - _SIZE_COST - self.course.divergence + float(np.log(EXPECTED_COUNT))
+
+
+Components = list[Component]
+
+
+class Search:
+    """One response under one noise model.
+
+    Attributes
+    ----------
+    weights : array, shape (K,)
+        How well a typical map is seen in each coefficient. Atoms have unit length under them.
+    """
+
+    def __init__(
+        self, data: np.ndarray, noise: Noise, dof: float, hypotheses: Hypotheses, courses: Courses
+    ) -> None:
+        """`data` has shape (K, N), and `dof` says how well the noise's scale is known."""
+        self.data, self.noise, self.hypotheses, self.courses, self._dof = data, noise, hypotheses, courses, dof
+        self._solved, n_directions = noise.solve(data), data.shape[1]
+        power = np.trace(noise.covariances, axis1=1, axis2=2)[:, None, None] / n_directions
+        gain = hypotheses.gain[..., :: -(-hypotheses.gain.shape[2] // _PROPOSAL_SITES)].astype(float)
+        self._typical = np.tensordot(gain, gain, ((1, 2), (1, 2))) / gain.shape[2]
+        seen = np.linalg.solve(noise.covariances + 0.1 * power * hypotheses.error, self._typical)
+        self.weights = np.trace(seen, axis1=1, axis2=2)[noise.band] / noise.level
+        self._norms = courses.norms(self.weights)
+        self._proposals = DipoleScan(gain, courses.atoms, courses.log_prior, noise)
+        self._vague = 0.5 * (self._typical + hypotheses.error)
+        # The largest direction is often the eyes, which say nothing of how strong the cortex is.
+        spectra = np.linalg.eigvalsh(noise.covariances)
+        brain = (spectra[:, :-1].sum(1) + spectra[:, -2]) / n_directions
+        self._deviation = np.sqrt((brain[noise.band] * noise.level)[noise.informative].sum() / courses.n_times)
+
+    def maps(self, components: Components) -> np.ndarray:
+        """Return the posterior mean of the maps, shape (M, N)."""
+        return np.linalg.solve(*self._system(components)).reshape(len(components), -1)
+
+    def fitted(self, components: Components) -> np.ndarray:
+        """Return the response that the components predict, shape (K, N)."""
+        if not components:
+            return np.zeros_like(self.data)
+        return np.array([each.course.mean for each in components]).T @ self.maps(components)
+
+    def log_evidence(self, components: Components) -> float:
+        """Return log Z, relative to that of Gaussian noise alone."""
+        if not components:
+            return 0.0
+        precision, shift = self._system(components)
+        lower = np.linalg.cholesky(precision)
+        white = solve_triangular(lower, shift, lower=True)
+        return float(0.5 * white @ white - np.log(lower.diagonal()).sum()) + sum(c.log_terms for c in components)
+
+    def grow(self, components: Components, most: int) -> Components:
+        """Add components while the evidence clearly rises, then try the strongest as two."""
+        evidence = self.log_evidence(components)
+        while len(components) < most:
+            more = self.extended(components, evidence)
+            rise = self.log_evidence(more) - evidence
+            if rise > -1:
+                components, evidence = more, evidence + rise
+            if rise < 2:
+                break
+        if components and self._against_noise(strongest := max(components, key=self._against_noise)) > 5:
+            two = self._split(strongest, components)
+            if len(two) <= most and self.log_evidence(two) > evidence:
+                return two
+        return components
+
+    def extended(self, components: Components, evidence: float) -> Components:
+        """Add the best dipole and atom of the residual. One with no hope of `evidence` is not refined."""
+        best = self._proposals.by_atom(self.data - self.fitted(components)).argmax()
+        atom, last = self.courses.atoms[best] / self._norms[best], len(components)
+        new = self._place(Course(atom, atom**2, -self.courses.log_prior[best]), None, components)
+        more, near = self.refine([*components, new], [last], 1), self._overlapping(new, components)
+        if self.log_evidence(more) > evidence - (12 if near else 6):
+            more = self.refine(more, [*near, last], 3 if near else 1)
+        return more
+
+    def prune(self, components: Components) -> Components:
+        """Remove components that the evidence is better without, and give the rest their odds."""
+        while components:
+            evidence, losses, rivals = self.log_evidence(components), [], []
+            for component in components:
+                rest = [other for other in components if other is not component]
+                rivals.append(self.refine(rest, self._overlapping(component, rest), 2))
+                losses.append(evidence - self.log_evidence(rivals[-1]))
+            if min(losses) > 0:
+                return [self.weighed(each, loss) for each, loss in zip(components, losses, strict=True)]
+            components = rivals[int(np.argmin(losses))]
+        return components
+
+    def weighed(self, component: Component, loss: float) -> Component:
+        """Give a component its odds against its best rival. `loss` is that against the others, refitted."""
+        odds = np.array([self._against_noise(component), self._against_one_direction(component)])
+        return replace(component, log_odds=min(loss, -float(np.logaddexp.reduce(-odds))))
+
+    def refine(self, components: Components, which: Sequence[int], n_sweeps: int) -> Components:
+        """Update the time courses and then the maps of the components `which`, `n_sweeps` times."""
+        components = list(components)
+        for _ in range(n_sweeps * bool(which)):
+            for _ in range(2):
+                self._update_courses(components, which)
+            for m in which:
+                others = components[:m] + components[m + 1 :]
+                components[m] = self._place(components[m].course, components[m].scan.covariance, others)
+        return components
+
+    def _system(self, components: Components, last: Course | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the precision and shift of all maps, stacked. The map of the course `last` has no site."""
+        courses = [each.course for each in components] + ([] if last is None else [last])
+        means, count, size = np.array([course.mean for course in courses]), len(courses), self.data.shape[1]
+        products = means[:, None] * means
+        products[range(count), range(count)] = [course.power for course in courses]
+        blocks = self.noise.information(products)
+        for m, component in enumerate(components):
+            blocks[m, m] += component.site
+        return blocks.swapaxes(1, 2).reshape(count * size, -1), (means @ self._solved).ravel()
+
+    def _place(self, course: Course, before: np.ndarray | None, others: Components) -> Component:
+        """Scan the map of `course`. Its site until now, `before`, sets τ."""
+        size = self.data.shape[1]
+        precision, shift = self._system(others, course)
+        lower = np.linalg.cholesky(precision)
+        root = solve_triangular(lower[-size:, -size:], np.eye(size), lower=True).T
+        measured, noise = root @ solve_triangular(lower, shift, lower=True)[-size:], root @ root.T
+        before = np.mean(measured**2) * self._vague if before is None else before
+        mean = before @ np.linalg.solve(before + noise, measured)
+        weakest = _WEAKEST * self._deviation / abs(self.courses.waveform(course.mean)).max()
+        tau = float(np.sqrt(np.mean(mean**2) + weakest**2))
+        scan = self.hypotheses.scan(measured, noise, tau, self._dof)
+        return Component(course=course, scan=scan, size=tau, measured=measured, noise=noise)
+
+    def _update_courses(self, components: Components, which: Sequence[int]) -> None:
+        count, size = len(components), self.data.shape[1]
+        precision, shift = self._system(components)
+        covariance = np.linalg.inv(precision)
+        mean = covariance @ shift
+        second = (covariance + np.outer(mean, mean)).reshape(count, size, count, size)
+        overlaps = np.tensordot(second, self.noise.precisions, ((1, 3), (1, 2)))
+        overlaps = overlaps[:, :, self.noise.band] / self.noise.level
+        shifts = mean.reshape(count, size) @ self._solved.T
+        for m in list(which) * (1 if len(which) == 1 else 3):
+            taken = sum(overlaps[m, j] * other.course.mean for j, other in enumerate(components) if j != m)
+            course = self.courses.posterior(shifts[m] - taken, overlaps[m, m], self._norms)
+            components[m] = replace(components[m], course=course)
+
+    def _overlapping(self, component: Component, others: Components) -> list[int]:
+        courses = np.array([each.course.mean for each in [component, *others]]) * np.sqrt(self.weights)
+        courses /= np.linalg.norm(courses, axis=1, keepdims=True).clip(1e-300)
+        return np.flatnonzero(abs(courses[1:] @ courses[0]) > _OVERLAP).tolist()
+
+    def _split(self, component: Component, components: Components) -> Components:
+        """Start again from the early and the late half of a course, and without a lone neighbour."""
+        rest = [other for other in components if other is not component]
+        if len(near := self._overlapping(component, rest)) == 1:
+            del rest[near[0]]
+        waveform = self.courses.waveform(component.course.mean)
+        shares, samples = waveform**2 / (waveform @ waveform), np.arange(len(waveform))
+        offsets = samples - shares @ samples
+        late = 0.5 + 0.5 * np.tanh(0.75 * offsets / np.sqrt(shares @ offsets**2 + 1e-12))
+        vague = component.scan._replace(covariance=component.size**2 * self._vague)
+        for part in (1 - late, late):
+            mean = self.courses.coefficients(part * waveform)
+            mean /= np.sqrt(mean**2 @ self.weights)
+            rest.append(replace(component, course=Course(mean, mean**2, 0.0), scan=vague))
+        halves = [len(rest) - 2, len(rest) - 1]
+        for m in halves:
+            rest[m] = self._place(rest[m].course, vague.covariance, rest[:m] + rest[m + 1 :])
+        return self.refine(rest, halves, 3)
+
+    def _against_noise(self, component: Component) -> float:
+        """Return the log odds against noise whose overall scale, at this time course, is uncertain."""
+        misfit = component.measured @ np.linalg.solve(component.noise, component.measured)
+        volume = np.linalg.slogdet(component.noise)[1]
+        return component.log_weight - float(log_student(misfit, volume, len(component.noise), self._dof))
+
+    def _against_one_direction(self, component: Component) -> float:
+        """Return the log odds against ongoing activity that has this very map, and that the noise understates.
+
+        Any of the N directions may be such a one. Its variance is known from the samples at the course's own
+        frequencies, which are few for a slow drift or a narrow rhythm in an average.
+        """
+        prior, noise = component.scan.covariance, component.noise
+        mean = prior @ np.linalg.solve(prior + noise, component.measured)
+        spatial_filter = np.linalg.solve(noise, mean)
+        score = (spatial_filter @ component.measured) ** 2 / max(spatial_filter @ mean, 1e-300)
+        variances = (spatial_filter @ self.noise.covariances @ spatial_filter)[self.noise.band] * self.noise.level
+        spectrum = gaussian_filter1d(component.course.mean**2 / variances.clip(1e-300), 2.0)
+        dof = _DIRECTION_DOF + np.sqrt(spectrum / spectrum.max()) @ self.noise.n_samples
+        event = -0.5 * (np.log1p(score) + 1) - component.course.divergence + np.log(EXPECTED_COUNT)
+        return float(event - log_student(score, 0.0, 1, dof) - np.log(len(mean)))

@@ -1,0 +1,48 @@
+"""Find a response's generators and its noise, and pose EP's problem with them."""
+
+from functools import partial
+
+import numpy as np
+from mne.utils import logger
+
+from ..inverse.conditioning import activity, filter_noise
+from ..inverse.generators import find_generators
+from ..inverse.response import Response
+from ..messages import warn
+from ..result.generators import Generator
+from .problem import Problem
+from .sensing import Sensing
+from .setup import Setup
+from .whitening import Whitening
+
+# The search's cost grows with the cube of the number of components.
+_FEWEST_ALLOWED, _ALLOWED_PER_S, _MOST_ALLOWED = 10, 8, 24
+
+
+def pose(setup: Setup, data: np.ndarray) -> tuple[Problem, np.ndarray, tuple[Generator, ...]]:
+    """Return EP's problem, the window of `data` as EP sees it, and the generators."""
+    inputs, prior, stretch, geometry = setup.inputs, setup.prior, setup.stretch, setup.geometry
+    sfreq, subspace = inputs.evoked.info["sfreq"], inputs.subspace
+    duration = (stretch.active.stop - stretch.active.start) / sfreq
+    most = min(_FEWEST_ALLOWED + int(_ALLOWED_PER_S * duration), _MOST_ALLOWED)
+    response = Response(data, inputs.trials, subspace, geometry, stretch, most)
+    logger.info(f"The response has {len(response.components)} components")
+    if response.crowded:
+        warn(
+            f"The response has at least {most} components, the most that are sought, so weaker ones may be "
+            "missing from the patches. Localize it in shorter pieces."
+        )
+    assert prior.head_error is not None
+    found = find_generators(response, inputs.trials, np.flatnonzero(setup.sources.used), prior.head_error)
+
+    given = None if inputs.cov is None else subspace.T @ inputs.cov @ subspace
+    filtered = filter_noise(response, given)
+    cov = filtered.covariance if given is None else given
+    whitening = Whitening.of(cov, filtered.data[:, stretch.quiet], geometry.error, subspace)
+    sensing = Sensing.of(setup.sources, whitening, setup.options.depth or 0.0, inputs.on_template)
+    # A map of μ0 is the user's own word on where sources lie, and frames of one sample are the paper's model.
+    guided = prior.frame_ms != 0 and not isinstance(prior.mu0, np.ndarray)
+    guide = partial(activity, found, geometry, setup.sources) if guided else None
+    window = subspace @ filtered.data[:, stretch.window]
+    problem = Problem(window, sfreq, setup.sources, sensing, prior, guide)
+    return problem, window, tuple(placed.generator for placed in found)
