@@ -19,6 +19,7 @@ from eeg_stss.ep.model import Model
 from eeg_stss.ep.schedule import Settings, fit
 from eeg_stss.files import atomic_path
 from eeg_stss.localization.options import Options
+from eeg_stss.localization.posing import pose
 from eeg_stss.localization.problem import Problem
 from eeg_stss.localization.setup import set_up
 from eeg_stss.paper.problems import squared_exponential
@@ -31,11 +32,12 @@ def on_model(head: Head, prior: Prior, seeds: range) -> tuple[np.ndarray, np.nda
         tmin=None, tmax=None, loose="auto", depth=1.0, rank=None, prior=prior, subjects_dir=None
     )
     setup = set_up(blank.evoked, head.forward, blank.noise_cov, options, {})
-    problem = Problem(blank.evoked.data, blank.evoked.info["sfreq"], setup.sources, setup.sensing, prior)
-    model, whitener = problem.model(prior), setup.sensing.whitener
+    sensing = pose(setup, blank.evoked.data)[0].sensing
+    problem = Problem(blank.evoked.data, blank.evoked.info["sfreq"], setup.sources, sensing, prior)
+    model, whitener = problem.model(prior), sensing.whitener
     n_frames, n_times = problem.frames.n_frames, len(blank.evoked.times)
     centres = (problem.frames.edges[:-1] + problem.frames.edges[1:]) // 2
-    gain = whitener @ (setup.sources.gain[:, 0] * setup.sensing.moments)
+    gain = whitener @ (setup.sources.gain[:, 0] * sensing.moments)
     tables = np.zeros((2, 3, len(measures.BIN_EDGES) - 1))
     for seed in seeds:
         rng = np.random.default_rng(seed)
@@ -95,6 +97,7 @@ def main() -> None:
     typical = make_case(head, "extended", 10, 0)
     prior = replace(localize(typical.evoked, head.forward, typical.noise_cov).prior, head_error=0)
     prior = replace(prior, amplitude_nam=2 * prior.amplitude_nam)  # the slab's random signs cancel in part
+    prior = replace(prior, mu0=np.full(head.forward["nsource"], -3 * np.sqrt(1 + prior.field_variance)))
     given, learned = on_model(head, prior, range(first, first + arguments.draws))
     tables = {"the model, prior given": given, "the model, prior learned": learned}
     if arguments.seeds:

@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 from eeg_stss import localize
 from eeg_stss.ep.model import Model
 from eeg_stss.localization.options import Options
-from eeg_stss.localization.problem import Problem
+from eeg_stss.localization.posing import pose
 from eeg_stss.localization.setup import set_up
 
 
@@ -71,7 +71,7 @@ def one_sweep(head: Head) -> None:
     case = make_case(head, "sequence", 10, 0)
     options = Options(tmin=None, tmax=None, loose="auto", depth=1.0, rank=None, prior=None, subjects_dir=None)
     setup = set_up(case.evoked, head.forward, case.noise_cov, options, {})
-    problem = Problem(case.evoked.data, case.evoked.info["sfreq"], setup.sources, setup.sensing, setup.prior)
+    problem = pose(setup, case.evoked.data)[0]
     model = problem.model(problem.start)
     with phase_seconds() as phases:
         n_sweeps = localize(case.evoked, head.forward, case.noise_cov).n_iter

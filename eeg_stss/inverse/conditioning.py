@@ -13,11 +13,10 @@ from .generators import Placed
 from .geometry import Geometry
 from .response import Response
 
-_CEILING = 2.0  # noise is turned down to this multiple of its level at the response's own frequencies
+_CEILING = 2.5  # noise is turned down to this multiple of its level at the response's own frequencies
 _MOST_CENTRES = 200
-_REACH = 1.3
-_ON = (0.05, 0.3)
-_PULL = 0.0
+_ON = (0.05, 0.3)  # between these shares of its peak, a generator goes from surely off to surely on
+_DOUBT = 2  # EP meets the same data again and grows surer, so it is given this power of the probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,20 +82,19 @@ def activity(found: list[Placed], geometry: Geometry, sources: Sources, edges: n
 
     `edges` are the frames' first samples, and then the window's length.
     """
-    graph = sparse.block_diag([mesh.edges for mesh in sources.meshes], format="csr")[sources.used][:, sources.used]
+    graph = sparse.block_diag([mesh.edges for mesh in sources.meshes], format="csr")[sources.used][
+        :, sources.used
+    ]
     idle = np.ones((len(edges) - 1, len(sources.areas)))
     for placed in found:
         if (exists := placed.posterior.sum()) < 0.01:
             continue
         posterior = placed.posterior
-        if _PULL:
-            d = np.linalg.norm(geometry.sites.positions - geometry.sites.positions[placed.site], axis=1)
-            posterior = (posterior + 1e-3 * posterior.max()) * np.exp(-0.5 * (d / _PULL) ** 2)
         sites = np.argsort(-posterior)[:_MOST_CENTRES]
         sites = sites[posterior[sites] > 1e-3 * posterior.max()]
-        reach = _REACH * geometry.widths[sites, None]
+        reach = geometry.widths[sites, None]
         distances = dijkstra(graph, indices=geometry.centres[sites], limit=3 * reach.max())
         inside = posterior[sites] / posterior[sites].sum() @ np.exp(-0.5 * (distances / reach) ** 2)
         on = np.interp(np.maximum.reduceat(placed.waveform, edges[:-1]), _ON, (0, 1))
-        idle *= 1 - exists * np.outer(on, inside)
+        idle *= 1 - exists**_DOUBT * np.outer(on, inside)
     return 1 - idle

@@ -25,6 +25,11 @@ class Course(NamedTuple):
     mean: np.ndarray
     power: np.ndarray  # E[s²]
     divergence: float  # Kullback-Leibler, from the prior
+    borrowed: bool = False  # whether it is another component's
+
+    def score(self, shift: np.ndarray, precision: np.ndarray) -> float:
+        """Return the log evidence that it gives under the likelihood exp(shift·s − precision·s² / 2)."""
+        return float(shift @ self.mean - 0.5 * precision @ self.power) - self.divergence
 
 
 class Courses:
@@ -53,9 +58,12 @@ class Courses:
                     shapes += [(centre, width, carrier, phase) for centre in centres for phase in _PHASES]
                     weights += [_OSCILLATING / carrier / count / len(_PHASES)] * (count * len(_PHASES))
             width *= _WIDTH_STEP
-        self._shapes, self.log_prior = np.array(shapes), np.log(np.divide(weights, sum(weights)))
+        self._shapes = np.array(shapes)
         u, carrier = self._phases(slice(None))
-        self.atoms = self._transform(np.exp(-u * u / 2) * np.cos(carrier))
+        atoms = self._transform(np.exp(-u * u / 2) * np.cos(carrier))
+        seen = (atoms**2).sum(1) > 0.01 * np.exp(-u * u).sum(1)  # a carrier can be zero at every sample
+        self._shapes, self.atoms, prior = self._shapes[seen], atoms[seen], np.array(weights)[seen]
+        self.log_prior = np.log(prior / prior.sum())
         self._squares = self.atoms**2
         self._bases: dict[int, np.ndarray] = {}
 

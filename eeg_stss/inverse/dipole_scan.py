@@ -28,7 +28,9 @@ class DipoleScan:
             gram = maps @ maps.mT
             gram += (1e-6 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300) * np.eye(n_axes)
             maps = (np.linalg.inv(np.linalg.cholesky(gram)) @ maps).swapaxes(0, 1).reshape(-1, n_directions)
-            variances = in_bands[rows] @ np.tensordot(noise.precisions, np.linalg.inv(precision)) / n_directions
+            variances = (
+                in_bands[rows] @ np.tensordot(noise.precisions, np.linalg.inv(precision)) / n_directions
+            )
             scaled = atoms[rows] / np.sqrt(2 * variances)[:, None]
             self._groups.append((rows, scaled, np.linalg.inv(lower).T, maps.T.astype(np.float32)))
 

@@ -32,14 +32,18 @@ class Placed:
     waveform: np.ndarray  # in the window, as a share of its own peak
 
 
-def find_generators(response: Response, trials: Trials | None, rows: np.ndarray, head_error: float) -> list[Placed]:
+def find_generators(
+    response: Response, trials: Trials | None, rows: np.ndarray, head_error: float
+) -> list[Placed]:
     """Describe each side of each component that is active in the window. `rows` numbers the sources in use."""
     geometry, search, window = response.geometry, response.search, response.stretch.window
     shift = float(np.hypot(_SHIFT_MM, _SHIFT_MM_PER_ERROR * head_error))
     components = response.components if response.candidate is None else [response.candidate]
     flips = None
     if trials is not None:
-        atoms = np.array([_in_window(search.courses.waveform(atom), window).max() for atom in search.courses.atoms])
+        atoms = np.array(
+            [_in_window(search.courses.waveform(atom), window).max() for atom in search.courses.atoms]
+        )
         flips = SignFlips(response, trials, atoms >= min(_ACTIVE, atoms.max()))
     maps, whole, found = search.maps(components), search.fitted(components), []
     for component, scalp_map in zip(components, maps, strict=True):
@@ -59,7 +63,10 @@ def find_generators(response: Response, trials: Trials | None, rows: np.ndarray,
                 strength=float(response.unit * np.linalg.norm(scalp_map) * abs(waveform[window]).max()),
             )
             if flips is not None:
-                others, position = whole - np.outer(component.course.mean, scalp_map), geometry.sites.positions[site]
+                others, position = (
+                    whole - np.outer(component.course.mean, scalp_map),
+                    geometry.sites.positions[site],
+                )
                 p_value = flips.p_value(position, THERE_MM, component.course.mean, others)
                 generator = replace(generator, p_value=p_value)
             found.append(Placed(generator=generator, site=site, posterior=posterior, waveform=relative))
@@ -80,7 +87,9 @@ def _sides(component: Component, geometry: Geometry) -> list[np.ndarray]:
         own, twin = (left, right) if scan.single @ x < 0 else (right, left)
         sides = [scan.single + own, twin]
     exists = expit(component.log_odds)
-    return [exists * side for side in sides if exists * side.sum() > 1e-200 and side.sum() > 0.1 * sides[0].sum()]
+    return [
+        exists * side for side in sides if exists * side.sum() > 1e-200 and side.sum() > 0.1 * sides[0].sum()
+    ]
 
 
 def _centre(posterior: np.ndarray, positions: np.ndarray, shift: float) -> tuple[int, float, float]:
@@ -97,5 +106,7 @@ def _centre(posterior: np.ndarray, positions: np.ndarray, shift: float) -> tuple
     site = int(choices[losses.argmin()])
     distances = np.linalg.norm(positions - positions[site], axis=1)
     offsets = (distances[likely] / shift) ** 2
-    radius = brentq(lambda r: shares @ chndtr((r / shift) ** 2, 3, offsets) - COVERAGE, 0, distances.max() + 5 * shift)
+    radius = brentq(
+        lambda r: shares @ chndtr((r / shift) ** 2, 3, offsets) - COVERAGE, 0, distances.max() + 5 * shift
+    )
     return site, min(float(posterior[distances < THERE_MM].sum()), 1.0), float(radius)

@@ -19,9 +19,12 @@ TEMPLATE_DIRECTIONS, OWN_DIRECTIONS = 32, 48
 # A patch's Gaussian width grows by this many steps of diffusion. The template's folds cannot tell sizes apart.
 STEP_MM = 5.0
 TEMPLATE_STEPS, OWN_STEPS = (0,), (0, 2, 7)
+# Current from the eyes that passes through the skull is blurred as the cortex's is, by these powers.
+_EYE_BLURS = (0.0, 0.15, 0.3)
+_TILT, _TILT_STEPS = 1.0, 2  # how unevenly a patch covers its folds, and how much further those are sought
 _MOST_CENTRES = 6000
-_MISFIT_SHARE = 0.75  # of the head's error spoils the fit; the rest only moves the source
-_LEAST_HEAD_ERROR = 0.02  # single precision resolves no finer fit
+_MISFIT_SHARE = 0.65  # of the head's error spoils the fit; the rest only moves the source
+_SHAPE_ERROR = 0.08  # of a scalp map: a real patch is not round, and lies between the sites
 _BESIDE_GIVEN = 0.03  # the first weight of the other patterns of noise, against a covariance that was given
 
 
@@ -45,6 +48,7 @@ class Geometry:
 
     basis: np.ndarray
     patterns: np.ndarray
+    noise_given: bool
     error: np.ndarray
     sites: Sites
     centres: np.ndarray
@@ -59,10 +63,18 @@ class Geometry:
         gain = np.tensordot(inputs.subspace.T.astype(np.float32), sources.gain / abs(sources.gain).max(), 1)
         in_head = apply_trans(np.linalg.inv(anatomy.head_to_mri), anatomy.positions[sources.used])
         eyes = inputs.subspace.T @ eye_maps(np.array([ch["loc"][:3] for ch in inputs.evoked.info["chs"]]))
-        cortex, eyes = _covariance(gain), _covariance(eyes)
+        cortex = _covariance(gain)
+        eyes = np.mean([_covariance(matrix_power(cortex, blur) @ eyes) for blur in _EYE_BLURS], axis=0)
         posterior = _covariance(gain[..., in_head[:, 1] <= np.quantile(in_head[:, 1], 0.25)])  # as of alpha
         patterns = np.array(
-            [cortex, matrix_power(cortex, 0.6), matrix_power(cortex, 1.6), posterior, eyes, matrix_power(eyes, 2)]
+            [
+                cortex,
+                matrix_power(cortex, 0.6),
+                matrix_power(cortex, 1.6),
+                posterior,
+                eyes,
+                matrix_power(eyes, 2),
+            ]
         )
         # A wrong skull errs smoothly and a misplaced electrode locally, so the error lies between the two.
         error = 0.8 * matrix_power(cortex, 0.5) + 0.2 * np.eye(len(cortex))
@@ -76,12 +88,18 @@ class Geometry:
         basis = np.linalg.qr(whitener.T @ best)[0]
 
         axes = sources.axes[sources.used]
-        positions, axes = _about_midline(in_head, axes / np.linalg.norm(axes, axis=2, keepdims=True), anatomy, sources)
+        positions, axes = _about_midline(
+            in_head, axes / np.linalg.norm(axes, axis=2, keepdims=True), anatomy, sources
+        )
         centres = np.arange(len(positions))
         if len(centres) > _MOST_CENTRES:
             centres = np.sort(np.random.default_rng(0).choice(centres, _MOST_CENTRES, replace=False))
         steps = np.array(TEMPLATE_STEPS if inputs.on_template else OWN_STEPS)
-        gains = _diffused(np.tensordot(basis.T.astype(np.float32), gain, 1), sources, steps)
+        gain = np.tensordot(basis.T.astype(np.float32), gain, 1)
+        gains = _diffused(gain, sources, steps)
+        if gain.shape[1] == 1:
+            axes, tilts = _tilts(gain, axes[:, 0], sources, steps)
+            gains = np.concatenate([gains, tilts], axis=2)
         sizes, centres = np.repeat(np.arange(len(steps)), len(centres)), np.tile(centres, len(steps))
         sites = Sites(
             gain=np.ascontiguousarray(gains[sizes, :, :, centres].transpose(1, 2, 0)),
@@ -93,7 +111,7 @@ class Geometry:
         hypotheses = Hypotheses(
             sites,
             matrix_power(basis.T @ error @ basis),
-            max(_MISFIT_SHARE * head_error, _LEAST_HEAD_ERROR),
+            float(np.hypot(_MISFIT_SHARE * head_error, _SHAPE_ERROR)),
             matrix_power(basis.T @ eyes @ basis),
             inputs.subspace @ basis,
         )
@@ -101,6 +119,7 @@ class Geometry:
         return cls(
             basis=basis,
             patterns=patterns,
+            noise_given=inputs.cov is not None,
             error=error,
             sites=sites,
             centres=centres,
@@ -126,6 +145,19 @@ def _diffused(gain: np.ndarray, sources: Sources, steps: np.ndarray) -> np.ndarr
     return np.array([gains[count] for count in steps]).reshape(len(steps), *gain.shape)
 
 
+def _tilts(
+    gain: np.ndarray, normals: np.ndarray, sources: Sources, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each patch's three axes, and its maps along the two tangents, for currents that are all normal.
+
+    A patch that reaches further up one bank of a fold than the other has its net moment tilted.
+    """
+    axes = np.linalg.qr(normals[:, :, None], mode="complete")[0].mT
+    axes[:, 0] = normals
+    facing = _diffused(gain * normals.T.astype(np.float32), sources, steps + _TILT_STEPS)
+    return axes, _TILT * np.einsum("snjd,dij->snid", facing, axes[:, 1:].astype(np.float32))
+
+
 def _about_midline(
     positions: np.ndarray, axes: np.ndarray, anatomy: Anatomy, sources: Sources
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -133,7 +165,9 @@ def _about_midline(
     parts = np.array(anatomy.parts)[anatomy.part_index[sources.used]]
     if not {"lh", "rh"} <= set(parts):
         return positions, axes
-    left, right = (np.average(positions[parts == h], 0, sources.areas[parts == h] + 1e-9) for h in ("lh", "rh"))
+    left, right = (
+        np.average(positions[parts == h], 0, sources.areas[parts == h] + 1e-9) for h in ("lh", "rh")
+    )
     across, middle = (right - left) / np.linalg.norm(right - left), (left + right) / 2
     if across[0] < 0.95 or abs(middle[0]) > 10:
         return positions, axes

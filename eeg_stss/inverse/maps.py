@@ -8,6 +8,7 @@ where τ is its size at the scalp, and e the head model's error. The whole covar
 which makes each hypothesis a Student's t. One scan gives the evidence for them all.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ MIRROR_CORRELATION = 0.6  # between one twin's moment and the other's mirror ima
 _LATERAL_MM = 15.0  # twins nearer than this to the midline are one patch
 _TWIN_MM, _NORMAL_MM = 15.0, 6.0  # the furthest from the mirror image, and what a unit of normal counts for
 # The prior odds of each rival against the cortex.
-_CHANNEL_ODDS, _EYE_ODDS, _BURST_ODDS = 0.1, 0.3, 0.1
+_CHANNEL_ODDS, _EYE_ODDS = 0.1, 1.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,9 +96,16 @@ class Hypotheses:
         pairs = np.sqrt(sites.weights[self.left] * sites.weights[self.right])
         share = MIRRORED * bool(pairs.any())
         priors = [(1 - share) * sites.weights / sites.weights.sum(), share * pairs / max(pairs.sum(), 1e-300)]
-        priors += [np.full(len(channels), _CHANNEL_ODDS / len(channels)), np.array([_EYE_ODDS, _BURST_ODDS])]
+        priors += [np.full(len(channels), _CHANNEL_ODDS / len(channels)), np.array([_EYE_ODDS])]
         self._log_prior = np.log(np.concatenate(priors).clip(1e-300))
         self._ends = np.cumsum([len(part) for part in priors[:-1]])
+
+    def unpaired(self) -> "Hypotheses":
+        """Return a copy in which no pair is possible."""
+        alone = copy(self)
+        alone._log_prior = self._log_prior.copy()
+        alone._log_prior[self._ends[0] : self._ends[1]] = -np.inf
+        return alone
 
     def scan(self, measured: np.ndarray, noise: np.ndarray, size: float, dof: float) -> Scan:
         """Weigh every hypothesis for a map of shape (N,), with V = `noise` and τ = `size`."""
@@ -105,23 +113,22 @@ class Hypotheses:
         lower = np.linalg.cholesky(noise + error)
         whitener = solve_triangular(lower, np.eye(len(lower)), lower=True)
         white, whitener = whitener @ measured, size * whitener
-        broad = np.array([self._eyes, matrix_power(noise, 1.5)])  # a burst of what dominates the noise
 
         channels = whitener @ self._channels
         growth = 1 + (channels**2).sum(0)
-        totals = np.eye(len(white)) + whitener @ broad @ whitener.T
+        eyes = np.eye(len(white)) + whitener @ self._eyes[None] @ whitener.T
         explained, volume = np.hstack(
             [
                 *self._cortex(whitener, white),
                 [(white @ channels) ** 2 / growth, np.log(growth)],
-                [white @ white - np.linalg.solve(totals, white) @ white, np.linalg.slogdet(totals)[1]],
+                [white @ white - np.linalg.solve(eyes, white) @ white, np.linalg.slogdet(eyes)[1]],
             ]
         )
         misfit, volume = (white @ white - explained).clip(0), volume + 2 * np.log(lower.diagonal()).sum()
         scores = self._log_prior + log_student(misfit, volume, len(white), dof)
         weights = np.exp(scores - scores.max())
-        single, paired, channel, others = np.split(weights / weights.sum(), self._ends)
-        covariance = self._cortex_covariance(single, paired) + np.tensordot(others, broad, 1)
+        single, paired, channel, ocular = np.split(weights / weights.sum(), self._ends)
+        covariance = self._cortex_covariance(single, paired) + ocular * self._eyes
         covariance += self._channels * channel @ self._channels.T
         return Scan(float(scores.max() + np.log(weights.sum())), single, paired, size**2 * covariance + error)
 
@@ -130,7 +137,10 @@ class Hypotheses:
         gain = np.tensordot(whitener.astype(np.float32), self.gain, 1)
         match, gram = np.tensordot(white.astype(np.float32), gain, 1), np.einsum("nic,njc->ijc", gain, gain)
         cross = np.einsum("nic,njc->ijc", gain.take(self.left, 2), gain.take(self.right, 2))
-        rows = [np.hstack([gram[..., self.left], cross]), np.hstack([cross.swapaxes(0, 1), gram[..., self.right]])]
+        rows = [
+            np.hstack([gram[..., self.left], cross]),
+            np.hstack([cross.swapaxes(0, 1), gram[..., self.right]]),
+        ]
         pairs = _eliminate(
             np.vstack(rows) + self._moment_precisions, np.r_[match[:, self.left], match[:, self.right]]
         )

@@ -19,7 +19,7 @@ _MOST_BASELINE_S = 1.0
 _LEAST_SAMPLES = 6  # of noise; with fewer, only its level is learned
 _FIRST_COURSES = 3  # the strongest of the data, which are kept out of the first estimate of the noise
 _ROUNDS = 3
-_LEAST_NOISE = 1e-5  # of the data's power
+_LEAST_NOISE = 1e-4  # of the data's power
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,9 @@ class Response:
             count = min(passband(self.coefficients @ geometry.basis), _MOST_COEFFICIENTS)
         else:
             to_subspace = subspace.T / self.unit
-            each = np.array([dct(to_subspace @ trial[:, stretch.samples], norm="ortho").T for trial in trials.data])
+            each = np.array(
+                [dct(to_subspace @ trial[:, stretch.samples], norm="ortho").T for trial in trials.data]
+            )
             residuals = trials.residuals(each)
             count = min(passband(residuals), _MOST_COEFFICIENTS)
             self.trials, self._residuals = each[:, :count].copy(), residuals[:, :count].copy()
@@ -103,13 +105,16 @@ class Response:
         self._modelled = self.coefficients[:count]
 
         courses, self.components = self._strongest_courses(data), Components()
-        weights = 1 / gaussian_filter1d(np.mean(self._modelled**2, axis=1) + _LEAST_NOISE, 2.0)
+        varying = self._modelled[np.maximum(np.arange(count), stretch.offset)]
+        weights = 1 / gaussian_filter1d(
+            np.mean(varying**2, axis=1) + 1e-12 * np.mean(varying**2) + 1e-30, 2.0
+        )
         for round_ in range(_ROUNDS):
             if trials is None or not round_:
                 self.search = Search(
                     self._modelled @ geometry.basis,
                     self.noise(geometry.basis, courses, weights),
-                    AVERAGE_DOF if trials is None else TRIALS_DOF,
+                    AVERAGE_DOF if trials is None and not geometry.noise_given else TRIALS_DOF,
                     geometry.hypotheses,
                     self._courses,
                 )
@@ -156,7 +161,9 @@ class Response:
         faint = np.linalg.eigh(whitener @ basis.T @ self.geometry.patterns[-4] @ basis @ whitener.T)[1]
         level = np.mean((coefficients @ whitener.T @ faint[:, : -(-len(faint) // 2)]) ** 2)
         count = len(coefficients)
-        return Noise(np.zeros(count, int), np.ones(count), level * pattern[None], np.full(count, len(faint) / 2))
+        return Noise(
+            np.zeros(count, int), np.ones(count), level * pattern[None], np.full(count, len(faint) / 2)
+        )
 
     def _strongest_courses(self, data: np.ndarray) -> np.ndarray:
         quiet = self.stretch.quiet

@@ -10,6 +10,7 @@ for a Poisson number of components with mean λ. Components are added, split and
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,9 +24,10 @@ from .dipole_scan import DipoleScan
 from .maps import Hypotheses, Scan, log_student
 
 EXPECTED_COUNT = 1.0  # λ
-_WEAKEST = 0.5  # τ at a course's peak is at least this share of the noise at a typical channel
+SYNCHRONOUS = 0.1  # the prior probability that a component has the very time course of a stronger one
+_WEAKEST = 0.7  # τ at a course's peak is at least this share of the noise at a typical channel
 _SIZE_COST = 1.0  # in log evidence: τ is fitted, and its posterior holds about 1 / e of its prior
-_DIRECTION_DOF = 8.0  # what the patterns of the noise model say about the variance in any one direction
+_DIRECTION_SHARE = 0.3  # of what is known about the noise's scale also holds for any one direction
 _OVERLAP = 0.25  # courses that correlate more than this are fitted together
 _PROPOSAL_SITES = 600
 
@@ -87,7 +89,13 @@ class Search:
         self, data: np.ndarray, noise: Noise, dof: float, hypotheses: Hypotheses, courses: Courses
     ) -> None:
         """`data` has shape (K, N), and `dof` says how well the noise's scale is known."""
-        self.data, self.noise, self.hypotheses, self.courses, self._dof = data, noise, hypotheses, courses, dof
+        self.data, self.noise, self.hypotheses, self.courses, self._dof = (
+            data,
+            noise,
+            hypotheses,
+            courses,
+            dof,
+        )
         self._solved, n_directions = noise.solve(data), data.shape[1]
         power = np.trace(noise.covariances, axis1=1, axis2=2)[:, None, None] / n_directions
         gain = hypotheses.gain[..., :: -(-hypotheses.gain.shape[2] // _PROPOSAL_SITES)].astype(float)
@@ -100,7 +108,9 @@ class Search:
         # The largest direction is often the eyes, which say nothing of how strong the cortex is.
         spectra = np.linalg.eigvalsh(noise.covariances)
         brain = (spectra[:, :-1].sum(1) + spectra[:, -2]) / n_directions
-        self._deviation = np.sqrt((brain[noise.band] * noise.level)[noise.informative].sum() / courses.n_times)
+        self._deviation = np.sqrt(
+            (brain[noise.band] * noise.level)[noise.informative].sum() / courses.n_times
+        )
 
     def maps(self, components: Components) -> np.ndarray:
         """Return the posterior mean of the maps, shape (M, N)."""
@@ -119,10 +129,12 @@ class Search:
         precision, shift = self._system(components)
         lower = np.linalg.cholesky(precision)
         white = solve_triangular(lower, shift, lower=True)
-        return float(0.5 * white @ white - np.log(lower.diagonal()).sum()) + sum(c.log_terms for c in components)
+        return float(0.5 * white @ white - np.log(lower.diagonal()).sum()) + sum(
+            c.log_terms for c in components
+        )
 
     def grow(self, components: Components, most: int) -> Components:
-        """Add components while the evidence clearly rises, then try the strongest as two."""
+        """Add components while the evidence clearly rises, then try the strongest, and the strongest pair, as two."""
         evidence = self.log_evidence(components)
         while len(components) < most:
             more = self.extended(components, evidence)
@@ -131,10 +143,12 @@ class Search:
                 components, evidence = more, evidence + rise
             if rise < 2:
                 break
-        if components and self._against_noise(strongest := max(components, key=self._against_noise)) > 5:
-            two = self._split(strongest, components)
-            if len(two) <= most and self.log_evidence(two) > evidence:
-                return two
+        for move, only_pairs in ((self._split, False), (self._unpair, True)):
+            some = [c for c in components if not only_pairs or c.scan.paired.sum() > c.scan.single.sum()]
+            if some and self._against_noise(strongest := max(some, key=self._against_noise)) > 5:
+                two = move(strongest, components)
+                if len(two) <= most and self.log_evidence(two) > self.log_evidence(components):
+                    components = two
         return components
 
     def extended(self, components: Components, evidence: float) -> Components:
@@ -212,8 +226,14 @@ class Search:
         shifts = mean.reshape(count, size) @ self._solved.T
         for m in list(which) * (1 if len(which) == 1 else 3):
             taken = sum(overlaps[m, j] * other.course.mean for j, other in enumerate(components) if j != m)
-            course = self.courses.posterior(shifts[m] - taken, overlaps[m, m], self._norms)
-            components[m] = replace(components[m], course=course)
+            likelihood = shifts[m] - taken, overlaps[m, m]
+            choices = [self.courses.posterior(*likelihood, self._norms)]
+            for j, lent in enumerate(other.course for other in components):
+                if j != m and not lent.borrowed and components[j].size >= components[m].size:
+                    same = np.sign(likelihood[0] @ lent.mean) * lent.mean
+                    choices.append(Course(same, same**2, -np.log(SYNCHRONOUS), borrowed=True))
+            scores = [choice.score(*likelihood) for choice in choices]
+            components[m] = replace(components[m], course=choices[int(np.argmax(scores))])
 
     def _overlapping(self, component: Component, others: Components) -> list[int]:
         courses = np.array([each.course.mean for each in [component, *others]]) * np.sqrt(self.weights)
@@ -239,6 +259,15 @@ class Search:
             rest[m] = self._place(rest[m].course, vague.covariance, rest[:m] + rest[m + 1 :])
         return self.refine(rest, halves, 3)
 
+    def _unpair(self, component: Component, components: Components) -> Components:
+        """Start again from a pair's better half and whatever else has its time course, mirrored or not."""
+        alone, rest = copy(self), [other for other in components if other is not component]
+        alone.hypotheses = self.hypotheses.unpaired()
+        rest.append(alone._place(component.course, component.scan.covariance, rest))
+        rest.append(alone._place(component.course, None, rest))
+        both = [len(rest) - 2, len(rest) - 1]
+        return self.refine(alone.refine(rest, both, 2), both, 1)
+
     def _against_noise(self, component: Component) -> float:
         """Return the log odds against noise whose overall scale, at this time course, is uncertain."""
         misfit = component.measured @ np.linalg.solve(component.noise, component.measured)
@@ -255,8 +284,10 @@ class Search:
         mean = prior @ np.linalg.solve(prior + noise, component.measured)
         spatial_filter = np.linalg.solve(noise, mean)
         score = (spatial_filter @ component.measured) ** 2 / max(spatial_filter @ mean, 1e-300)
-        variances = (spatial_filter @ self.noise.covariances @ spatial_filter)[self.noise.band] * self.noise.level
+        variances = (spatial_filter @ self.noise.covariances @ spatial_filter)[
+            self.noise.band
+        ] * self.noise.level
         spectrum = gaussian_filter1d(component.course.mean**2 / variances.clip(1e-300), 2.0)
-        dof = _DIRECTION_DOF + np.sqrt(spectrum / spectrum.max()) @ self.noise.n_samples
+        dof = _DIRECTION_SHARE * self._dof + np.sqrt(spectrum / spectrum.max()) @ self.noise.n_samples
         event = -0.5 * (np.log1p(score) + 1) - component.course.divergence + np.log(EXPECTED_COUNT)
         return float(event - log_student(score, 0.0, 1, dof) - np.log(len(mean)))

@@ -17,7 +17,7 @@ from .response import Response
 N_FLIPS = 999
 _SPACING_MM = 25.0
 _LIKENESS = 0.85  # atoms that correlate more than this are scanned as one
-_BATCH_ENTRIES = 2_000_000
+_BATCH_ENTRIES = 400_000
 
 
 class SignFlips:
@@ -50,7 +50,9 @@ class SignFlips:
 
         flipped = (np.random.default_rng(0).choice([-1, 1], (N_FLIPS, len(weights))) * weights) @ centring
         flipped *= np.linalg.norm(weights) / np.linalg.norm(flipped, axis=1, keepdims=True).clip(1e-12)
-        batches = np.array_split(flipped, min(N_FLIPS, 1 + N_FLIPS * len(atoms) * gain[0].size // _BATCH_ENTRIES))
+        batches = np.array_split(
+            flipped, min(N_FLIPS, 1 + N_FLIPS * len(atoms) * gain[0].size // _BATCH_ENTRIES)
+        )
         self._maxima = np.hstack([self._scan.by_atom(np.tensordot(w, centred, 1)).max(1) for w in batches])
 
     def p_value(self, position: np.ndarray, reach: float, course: np.ndarray, others: np.ndarray) -> float:

@@ -17,11 +17,11 @@ from .sensing import Sensing
 from .sources import Sources
 
 # The centres of the hyperpriors.
-ACTIVITY_SCORE = -3.0  # Φ of this is the prior probability of activity
+ACTIVITY_SCORE = -4.2  # Φ of this is the prior probability of activity away from the generators
 ACTIVE_AREA_MM2 = 11000.0  # this much active cortex explains the strongest frame
-GUIDE = 0.5
 LENGTH_MM = 15.0
 TIME_CONSTANT_MS = 150.0
+_SUREST = 0.95  # the highest prior probability that a generator gives a source
 WEAKEST_SNR = 1.5  # without a response, the slab is sized for one that could just be told from noise
 
 
@@ -148,7 +148,7 @@ class Problem:
         roots = tuple(kernel_root(modes, p["length_mm"], p["field_variance"]) for modes in self.sources.modes)
         mu0 = np.broadcast_to(p["mu0"], used.shape)[used]
         if self._activity is not None:
-            scale, raised = np.sqrt(1 + p["field_variance"]), GUIDE * self._activity
+            scale, raised = np.sqrt(1 + p["field_variance"]), _SUREST * self._activity
             mu0 = np.maximum(mu0, scale * ndtri(raised + (1 - raised) * ndtr(mu0 / scale)))
         return Field(mu0.astype(np.float32), roots, **self.timing(prior))
 

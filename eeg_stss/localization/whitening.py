@@ -31,7 +31,9 @@ class Whitening:
     error: np.ndarray
 
     @classmethod
-    def of(cls, cov: np.ndarray, baseline: np.ndarray, error: np.ndarray, subspace: np.ndarray) -> "Whitening":
+    def of(
+        cls, cov: np.ndarray, baseline: np.ndarray, error: np.ndarray, subspace: np.ndarray
+    ) -> "Whitening":
         """The first three are in the coordinates of `subspace`."""
         values, vectors = np.linalg.eigh(cov)
         whitener = (vectors / np.sqrt(values)).T

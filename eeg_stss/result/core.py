@@ -64,7 +64,9 @@ class Result(Maps):
     _whitened_residual: np.ndarray  # (rank, n_times); unit variance if only noise is left
     _history: np.ndarray  # the convergence measure after each sweep, (n_iter,)
     _sampler: SupportSampler
-    _generators: tuple[Generator, ...] | None = None  # None in files whose patches come from the support alone
+    _generators: tuple[Generator, ...] | None = (
+        None  # None in files whose patches come from the support alone
+    )
 
     @property
     def condition(self) -> str:

@@ -36,7 +36,9 @@ class Generator:
     p_value: float | None = None
 
 
-def joined(generators: Sequence[Generator], positions: np.ndarray, parts: np.ndarray, gap: int) -> list[Generator]:
+def joined(
+    generators: Sequence[Generator], positions: np.ndarray, parts: np.ndarray, gap: int
+) -> list[Generator]:
     """Let each generator take in the lesser ones of its hemisphere that continue it, within `gap` samples."""
     waiting, kept = sorted(generators, key=lambda each: -each.strength * each.probability**4), []
     while waiting:

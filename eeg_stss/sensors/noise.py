@@ -196,7 +196,8 @@ def _fit_targets(
         expected = weights * sizes[:, None] * np.tensordot(inverses, parts, ((1, 2), (1, 2)))
         scale = misfit.sum(1) / expected.sum(1)
         own_misfit, own_expected = (
-            own * np.einsum("cn,cn->c", channels @ np.tensordot(weights[:, -1] * factor, matrices, 1), channels)
+            own
+            * np.einsum("cn,cn->c", channels @ np.tensordot(weights[:, -1] * factor, matrices, 1), channels)
             for factor, matrices in ((1 / scale, seen), (sizes, inverses))
         )
         own = own * ((own_misfit + _CHANNEL_DOF / own) / (own_expected + _CHANNEL_DOF)) ** 0.7

@@ -65,7 +65,9 @@ class Trials:
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """Take each group's mean from `values`, one for each trial, and scale them like the response's noise."""
         means = np.array([values[self.groups == group].mean(0) for group in range(len(self.coefficients))])
-        return (values - means[self.groups]) * np.sqrt(self.weights @ self.weights * len(values) / self.n_free)
+        return (values - means[self.groups]) * np.sqrt(
+            self.weights @ self.weights * len(values) / self.n_free
+        )
 
     def null_centring(self) -> np.ndarray:
         """Return the projection over trials that removes what they may share though the response is zero.

@@ -7,10 +7,11 @@ from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 from eeg_stss.ep import schedule, sweep
-from eeg_stss.localization import inference, learning, localize
+from eeg_stss.localization import inference, learning, localize, posing
 
 PHASES = {
-    "set-up": [(localize, "set_up"), (inference, "Problem")],
+    "set-up": [(localize, "set_up"), (inference, "pose")],
+    "generators and noise": [(posing, "Response"), (posing, "find_generators"), (posing, "filter_noise")],
     "f1": [(sweep, "likelihood")],
     "f2 and f3": [(sweep.Sweep, "_update")],
     "f4, mean": [(schedule, "newton"), (schedule, "Sweep")],

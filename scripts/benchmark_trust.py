@@ -1,0 +1,120 @@
+"""Measure how far a finding can be trusted on the template: in real noise, and on the auditory N1.
+
+FOLDER holds the public recordings that docs/benchmarks.md lists, under the paths given there.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import mne
+import numpy as np
+from benchmarks.real_noise import KINDS, Person, plant, read_person, read_trials
+from scipy.spatial.distance import cdist
+
+from eeg_stss import localize
+from eeg_stss.head.template import template_forward
+
+TUNED_ON = ["noise/hemifield-epo.fif", "noise/motor-raw.fif", "noise/oddball-epo.fif", "noise/rest-raw.fif"]
+HELD_OUT = ["vendor/asalab_export_bv.vhdr", "vendor/test_raw.set", "vendor/MB0400FU.EDF"]
+NEAR_MM = 25.0
+HESCHL = np.array([[-44.0, -22.0, 7.0], [45.0, -19.0, 7.0]])  # the transverse temporal gyri, in MNI mm
+
+
+def dipole_scan(epochs: mne.BaseEpochs) -> np.ndarray:
+    """Return the place of the best single dipole at the best sample, with the trials' noise covariance."""
+    epochs = epochs.copy().set_montage("fsaverage_1005").set_eeg_reference(projection=True)
+    forward, cov = template_forward(epochs.info), mne.compute_covariance(epochs, tmax=0, method="shrunk")
+    whitener = mne.cov.compute_whitener(cov, epochs.info, pca=True)[0]
+    maps = np.linalg.svd((whitener @ forward["sol"]["data"]).T.reshape(-1, 3, len(whitener)), False)[2]
+    best = np.square(maps @ whitener @ epochs.average().crop(0).data).sum(1).max(1).argmax()
+    to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
+    return 1e3 * mne.transforms.apply_trans(to_mri, forward["source_rr"][best])
+
+
+def run_cases(person: Person, trials: mne.BaseEpochs, given: str, seeds: range) -> list[dict]:
+    """Return each case's true centres, and its patches as rows of MNI position, probability, radius and p."""
+    cases = []
+    for seed in seeds:
+        for kind in KINDS:
+            epochs, centres = plant(person, trials, kind, seed)
+            result = localize(epochs if given == "trials" else epochs.average(), tmin=0)
+            rows = [(*p.peak.mni, p.probability, p.radius_mm, p.p_value or 1) for p in result.patches()]
+            cases.append({"kind": kind, "centres": centres, "patches": np.reshape(rows, (-1, 6))})
+            if kind == "one":
+                cases[-1]["dipole"] = np.linalg.norm(dipole_scan(epochs) - centres[0])
+    return cases
+
+
+def summary(name: str, cases: list[dict]) -> str:
+    claims, found, alarms, errors = [], [], [], []
+    for case in cases:
+        apart, sure = cdist(case["patches"][:, :3], case["centres"]), case["patches"][:, 3] >= 0.9
+        claims += np.c_[case["patches"][:, 3:5], apart.min(1, initial=np.inf)].tolist()
+        found += (apart[sure].min(0, initial=np.inf) < NEAR_MM).tolist()
+        if case["kind"] == "none":
+            alarms.append(sure.any())
+        if case["kind"] == "one":
+            errors.append((apart[0, 0] if len(apart) else np.inf, case["dipole"]))
+    probability, radius, error = np.reshape(claims, (-1, 3)).T
+    sure, (ours, dipole) = probability >= 0.9, np.median(errors, axis=0)
+    cells = [
+        name,
+        f"{sum(alarms)} of {len(alarms)}",
+        f"{np.mean(found):.2f}",
+        f"{np.mean(error[sure] < NEAR_MM):.2f}",
+        f"{np.mean(error[sure] <= radius[sure]):.2f}",
+        f"{np.median(radius[sure]):.0f}",
+        f"{np.sum(error[~sure] < np.maximum(radius[~sure], NEAR_MM))} of {np.sum(~sure)}",
+        f"{ours:.1f}, {dipole:.1f}",
+    ]
+    return f"| {' | '.join(cells)} |"
+
+
+def real_noise(folder: Path, given: str, seeds: range) -> None:
+    person = read_person(folder / "heads" / "person.npz")
+    print(f"\nFrom the {given}:\n")
+    print(
+        "| Noise | False alarms | Found | True | Covered | Radius, mm | True candidates | Error, dipole's, mm |"
+    )
+    for title, files in (("The four", TUNED_ON), ("The three held out", HELD_OUT)):
+        pooled = []
+        for name in files:
+            trials = read_trials(folder / name, person)
+            cases = run_cases(person, trials, given, seeds)
+            print(summary(f"{Path(name).name}, {len(trials.ch_names)} channels", cases), flush=True)
+            pooled += cases
+        print(summary(title, pooled), flush=True)
+
+
+def auditory(folder: Path) -> None:
+    rows = []
+    for evoked in mne.read_evokeds(folder / "auditory" / "adults-ave.fif"):
+        result = localize(evoked, tmin=0.08, tmax=0.12)
+        places = np.reshape([patch.peak.mni for patch in result.patches(threshold=0.9)], (-1, 3))
+        rows.append((*cdist(HESCHL, places).min(1, initial=np.inf), cdist(HESCHL, [result.peak().mni]).min()))
+    near = np.array(rows) < 30
+    print(f"\nOf {len(rows)} adults, {near[:, 2].sum()} peak within 30 mm of Heschl's gyrus,", end=" ")
+    print(f"and {near[:, :2].all(1).sum()} have a finding that near on both sides.")
+
+
+def main() -> None:
+    parts = ["average", "trials", "auditory"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, metavar="FOLDER")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--seeds", type=int, default=6, help="cases of each kind in each recording")
+    parser.add_argument("--first-seed", type=int, default=0)
+    arguments = parser.parse_args()
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    for part in arguments.parts:
+        if part == "auditory":
+            auditory(arguments.folder)
+        else:
+            real_noise(arguments.folder, part, seeds)
+
+
+if __name__ == "__main__":
+    main()

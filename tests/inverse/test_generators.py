@@ -1,0 +1,130 @@
+"""The search on noise like that of real EEG, without EP."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+from scipy.stats import binom, multivariate_normal
+
+from eeg_stss.inverse.generators import _centre, find_generators
+from eeg_stss.inverse.response import Response
+from eeg_stss.localization.options import Options
+from eeg_stss.localization.setup import set_up
+from eeg_stss.sensors.trials import Trials
+from tests import ongoing
+from tests.caps import SOURCE_MM, coarse_forward
+from tests.ongoing import TIMES, average, blink_map, bump, patch_map
+
+LEFT, RIGHT = (-50, -22, 8), (50, -22, 8)
+
+
+@cache
+def head():
+    options = Options(tmin=0, tmax=None, loose=0.2, depth=1.0, rank=None, prior=None, subjects_dir=None)
+    return set_up(average(0), coarse_forward(), None, options, {})
+
+
+def search(data, trials=None):
+    return Response(data, trials, head().inputs.subspace, head().geometry, head().stretch, 10)
+
+
+def generators(data, trials=None):
+    found = find_generators(search(data, trials), trials, np.flatnonzero(head().sources.used), 0.05)
+    return [placed.generator for placed in found]
+
+
+def findings(evoked):
+    rows = [each.row for each in generators(evoked.data) if each.probability >= 0.9]
+    return head().anatomy.positions[rows]
+
+
+def lie_at(points, centres):
+    apart = np.linalg.norm(points[:, None] - centres, axis=2)
+    return len(points) == len(centres) and apart.min(0).max() < 25
+
+
+def test_drift_and_alpha_alone_seldom_give_a_finding():
+    assert sum(len(findings(average(seed))) > 0 for seed in range(20)) <= 2
+
+
+@pytest.mark.parametrize("centres", [[LEFT, RIGHT], [LEFT], [SOURCE_MM]], ids=["twins", "one side", "dorsal"])
+def test_twins_are_both_found_and_one_side_gets_none(centres):
+    sources = [(patch_map(centre), 4 * bump()) for centre in centres]
+    assert sum(lie_at(findings(average(seed, *sources)), centres) for seed in range(5)) >= 4
+
+
+def test_a_weak_source_is_found_beside_one_three_times_as_strong():
+    centres = [SOURCE_MM, (45, -70, 10)]
+    sources = (patch_map(centres[0]), 12 * bump(0.14)), (patch_map(centres[1]), 4 * bump(0.16))
+    assert sum(lie_at(findings(average(seed, *sources)), centres) for seed in range(5)) >= 4
+
+
+@pytest.mark.parametrize("scalp_map", [blink_map(), 5.6 * np.eye(32)[6]], ids=["blink", "one channel"])
+def test_an_artefact_is_a_component_but_no_finding(scalp_map):
+    for seed in range(3):
+        evoked = average(seed, (scalp_map, 10 * bump(0.2, 0.08)))
+        assert search(evoked.data).components and not len(findings(evoked))
+
+
+def test_an_offset_in_each_channel_changes_nothing():
+    data = average(0, (patch_map(SOURCE_MM), 3 * bump())).data
+    offsets = 2e-5 * np.random.default_rng(0).standard_normal((32, 1))
+    before, after = (max(generators(each), key=lambda g: g.probability) for each in (data, data + offsets))
+    assert before.row == after.row and before.radius_mm == pytest.approx(after.radius_mm, abs=0.1)
+
+
+def test_the_evidence_is_that_of_one_dense_gaussian_times_each_scan_s_correction():
+    response = search(
+        average(0, (patch_map(LEFT), 5 * bump(0.1)), (patch_map(SOURCE_MM), 5 * bump(0.2))).data
+    )
+    model, used = response.search, slice(1, None)
+    noise = block_diag(*(model.noise.level[:, None, None] * model.noise.covariances[model.noise.band])[used])
+    components, total, corrections = [], noise, 0.0
+    for each in response.components:
+        mean = each.course.mean
+        components.append(model._place(each.course._replace(power=mean**2), each.scan.covariance, []))
+        alone = components[-1]
+        total = total + np.kron(np.outer(mean[used], mean[used]), alone.scan.covariance)
+        site = multivariate_normal(cov=alone.scan.covariance + alone.noise).logpdf(alone.measured)
+        corrections += alone.log_weight - site - len(alone.noise) / 2 * np.log(2 * np.pi)
+    data = model.data[used].ravel()
+    expected = multivariate_normal(cov=total).logpdf(data) - multivariate_normal(cov=noise).logpdf(data)
+    assert len(components) >= 2
+    assert model.log_evidence(components) == pytest.approx(expected + corrections, abs=1e-3)
+
+
+def test_the_radius_holds_nine_tenths_of_the_shifted_posterior():
+    rng = np.random.default_rng(0)
+    positions = rng.uniform(-40, 40, (3000, 3))
+    posterior = np.exp(-0.5 * (((positions - 5) / (12, 6, 4)) ** 2).sum(1))
+    posterior /= posterior.sum()
+    site, there, radius = _centre(0.8 * posterior, positions, 8.0)
+    sources = positions[rng.choice(3000, 40_000, p=posterior)] + rng.normal(0, 8, (40_000, 3))
+    assert np.mean(np.linalg.norm(sources - positions[site], axis=1) < radius) == pytest.approx(0.9, abs=0.01)
+    assert np.linalg.norm(positions[site] - 5) < 7 and there == pytest.approx(0.8, abs=0.01)
+
+
+@pytest.mark.parametrize("contrast", [False, True], ids=["average", "contrast"])
+def test_with_no_response_one_p_value_in_twenty_falls_under_five_per_cent(contrast):
+    """The conditions of the contrast share a strong response, and have unequal numbers of trials."""
+    n_cases, least = 80, []
+    groups, coefficients = ((np.arange(20) < 7).astype(int), [1.0, -1.0]) if contrast else ([0] * 20, [1.0])
+    for seed in range(n_cases):
+        data = ongoing.noise(np.random.default_rng(seed), 20) + contrast * 2e-5 * np.outer(
+            patch_map(LEFT), bump()
+        )
+        trials = Trials(data, np.array(groups), np.array(coefficients))
+        found = generators(np.tensordot(trials.weights, data, 1), trials)
+        least.append(min((each.p_value for each in found), default=1))
+    for level in (0.05, 0.2):
+        low, high = binom.interval(0.99, n_cases, level)
+        assert low <= np.sum(np.array(least) < level) <= high
+
+
+def test_a_response_has_the_smallest_p_value_and_it_is_seeded():
+    data = ongoing.epochs(0, (patch_map(LEFT), 4 * bump())).get_data()
+    trials = Trials(data, np.zeros(len(data), int), np.ones(1))
+    first, again = (generators(data.mean(0), trials) for _ in range(2))
+    best = max(first, key=lambda each: each.probability)
+    assert first == again and best.p_value == 0.001 and abs(TIMES[20 + best.sample] - 0.15) < 0.015
