@@ -25,6 +25,7 @@ class Course(NamedTuple):
     mean: np.ndarray
     power: np.ndarray  # E[s²]
     divergence: float  # Kullback-Leibler, from the prior
+    choice: float  # the part of that which choosing among the atoms costs
     borrowed: bool = False  # whether it is another component's
 
     def score(self, shift: np.ndarray, precision: np.ndarray) -> float:
@@ -93,7 +94,8 @@ class Courses:
         total = np.logaddexp.reduce(scores)
         shares, means = np.exp(scores - total), atoms + (amounts * departures).sum(1)
         mean, power = shares @ means, shares @ (means**2 + (covariance @ departures * departures).sum(1))
-        return Course(mean, power, float(shift @ mean - 0.5 * precision @ power - total))
+        choice = float(shares @ (scores - total - self.log_prior[best]))
+        return Course(mean, power, float(shift @ mean - 0.5 * precision @ power - total), choice)
 
     def _phases(self, atoms: slice | list[int]) -> tuple[np.ndarray, np.ndarray]:
         """Return u and c u + φ on the grid."""

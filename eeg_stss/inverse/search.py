@@ -28,6 +28,7 @@ SYNCHRONOUS = 0.1  # the prior probability that a component has the very time co
 _WEAKEST = 0.7  # τ at a course's peak is at least this share of the noise at a typical channel
 _SIZE_COST = 1.0  # in log evidence: τ is fitted, and its posterior holds about 1 / e of its prior
 _DIRECTION_SHARE = 0.3  # of what is known about the noise's scale also holds for any one direction
+_FREE_DETAIL = 3.0  # in log evidence: what a course gains by following the noise, and its rivals do not pay
 _OVERLAP = 0.25  # courses that correlate more than this are fitted together
 _PROPOSAL_SITES = 600
 
@@ -71,6 +72,11 @@ class Component:
     def log_weight(self) -> float:
         """The map's evidence, less the cost of its size and its time course."""
         return self.scan.log_evidence - _SIZE_COST - self.course.divergence + float(np.log(EXPECTED_COUNT))
+
+    @property
+    def detail(self) -> float:
+        """What the course's fine detail costs. A rival that is fitted with the same course must pay it too."""
+        return max(self.course.divergence - self.course.choice - _FREE_DETAIL, 0.0)
 
 
 Components = list[Component]
@@ -155,7 +161,8 @@ class Search:
         """Add the best dipole and atom of the residual. One with no hope of `evidence` is not refined."""
         best = self._proposals.by_atom(self.data - self.fitted(components)).argmax()
         atom, last = self.courses.atoms[best] / self._norms[best], len(components)
-        new = self._place(Course(atom, atom**2, -self.courses.log_prior[best]), None, components)
+        cost = -self.courses.log_prior[best]
+        new = self._place(Course(atom, atom**2, cost, cost), None, components)
         more, near = self.refine([*components, new], [last], 1), self._overlapping(new, components)
         if self.log_evidence(more) > evidence - (12 if near else 6):
             more = self.refine(more, [*near, last], 3 if near else 1)
@@ -231,7 +238,7 @@ class Search:
             for j, lent in enumerate(other.course for other in components):
                 if j != m and not lent.borrowed and components[j].size >= components[m].size:
                     same = np.sign(likelihood[0] @ lent.mean) * lent.mean
-                    choices.append(Course(same, same**2, -np.log(SYNCHRONOUS), borrowed=True))
+                    choices.append(Course(same, same**2, -np.log(SYNCHRONOUS), lent.choice, borrowed=True))
             scores = [choice.score(*likelihood) for choice in choices]
             components[m] = replace(components[m], course=choices[int(np.argmax(scores))])
 
@@ -253,7 +260,7 @@ class Search:
         for part in (1 - late, late):
             mean = self.courses.coefficients(part * waveform)
             mean /= np.sqrt(mean**2 @ self.weights)
-            rest.append(replace(component, course=Course(mean, mean**2, 0.0), scan=vague))
+            rest.append(replace(component, course=Course(mean, mean**2, 0.0, 0.0), scan=vague))
         halves = [len(rest) - 2, len(rest) - 1]
         for m in halves:
             rest[m] = self._place(rest[m].course, vague.covariance, rest[:m] + rest[m + 1 :])
@@ -272,7 +279,7 @@ class Search:
         """Return the log odds against noise whose overall scale, at this time course, is uncertain."""
         misfit = component.measured @ np.linalg.solve(component.noise, component.measured)
         volume = np.linalg.slogdet(component.noise)[1]
-        return component.log_weight - float(log_student(misfit, volume, len(component.noise), self._dof))
+        return component.log_weight + component.detail - float(log_student(misfit, volume, len(component.noise), self._dof))
 
     def _against_one_direction(self, component: Component) -> float:
         """Return the log odds against ongoing activity that has this very map, and that the noise understates.
@@ -290,4 +297,4 @@ class Search:
         spectrum = gaussian_filter1d(component.course.mean**2 / variances.clip(1e-300), 2.0)
         dof = _DIRECTION_SHARE * self._dof + np.sqrt(spectrum / spectrum.max()) @ self.noise.n_samples
         event = -0.5 * (np.log1p(score) + 1) - component.course.divergence + np.log(EXPECTED_COUNT)
-        return float(event - log_student(score, 0.0, 1, dof) - np.log(len(mean)))
+        return float(event + component.detail - log_student(score, 0.0, 1, dof) - np.log(len(mean)))
