@@ -15,8 +15,12 @@ from .response import Response
 
 _CEILING = 2.5  # noise is turned down to this multiple of its level at the response's own frequencies
 _MOST_CENTRES = 200
+_FAINTEST = 1e-3  # of the likeliest site's probability; less likely ones are left out
+_EVEN = 0.5  # how far the depth weights are evened out within a generator
+_WEAKEST = 0.2  # the least variance, as a share of the strongest generator's
+_ELSEWHERE = 1e-4  # a source that is less likely than this to lie in a generator keeps its depth weight
 _ON = (0.05, 0.3)  # between these shares of its peak, a generator goes from surely off to surely on
-_DOUBT = 2  # EP meets the same data again and grows surer, so it is given this power of the probability
+_DOUBT = 1.5  # EP meets the same data again and grows surer, so it is given this power of the probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,24 +81,43 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
     return Filtered(response.unit * idct(coefficients.T, norm="ortho"), response.unit**2 * covariance)
 
 
-def activity(found: list[Placed], geometry: Geometry, sources: Sources, edges: np.ndarray) -> np.ndarray:
-    """Return the probability that each source lies in an active generator, shape (n_frames, D).
+class Guide:
+    """Where and when the generators lie, and how strong each is, on the D sources in use."""
 
-    `edges` are the frames' first samples, and then the window's length.
-    """
-    graph = sparse.block_diag([mesh.edges for mesh in sources.meshes], format="csr")[sources.used][
-        :, sources.used
-    ]
-    idle = np.ones((len(edges) - 1, len(sources.areas)))
-    for placed in found:
-        if (exists := placed.posterior.sum()) < 0.01:
-            continue
-        posterior = placed.posterior
-        sites = np.argsort(-posterior)[:_MOST_CENTRES]
-        sites = sites[posterior[sites] > 1e-3 * posterior.max()]
-        reach = geometry.widths[sites, None]
-        distances = dijkstra(graph, indices=geometry.centres[sites], limit=3 * reach.max())
-        inside = posterior[sites] / posterior[sites].sum() @ np.exp(-0.5 * (distances / reach) ** 2)
-        on = np.interp(np.maximum.reduceat(placed.waveform, edges[:-1]), _ON, (0, 1))
-        idle *= 1 - exists**_DOUBT * np.outer(on, inside)
-    return 1 - idle
+    def __init__(self, found: list[Placed], geometry: Geometry, sources: Sources) -> None:
+        graph = sparse.block_diag([mesh.edges for mesh in sources.meshes], format="csr")
+        graph = graph[sources.used][:, sources.used]
+        self._found = [placed for placed in found if placed.posterior.sum() >= 0.01]
+        self._inside = np.zeros((len(self._found), len(sources.areas)))
+        for inside, placed in zip(self._inside, self._found, strict=True):
+            sites = np.argsort(-placed.posterior)[:_MOST_CENTRES]
+            sites = sites[placed.posterior[sites] > _FAINTEST * placed.posterior.max()]
+            widths, shares = geometry.widths[sites, None], placed.posterior[sites]
+            distances = dijkstra(graph, indices=geometry.centres[sites], limit=3 * widths.max())
+            inside[:] = shares / shares.sum() @ np.exp(-0.5 * (distances / widths) ** 2)
+            inside *= placed.posterior.sum() ** _DOUBT
+
+    def activity(self, edges: np.ndarray) -> np.ndarray:
+        """Return the probability that each source lies in an active generator, shape (n_frames, D).
+
+        `edges` are the frames' first samples, and then the window's length.
+        """
+        idle = np.ones((len(edges) - 1, self._inside.shape[1]))
+        for inside, placed in zip(self._inside, self._found, strict=True):
+            on = np.interp(np.maximum.reduceat(placed.waveform, edges[:-1]), _ON, (0, 1))
+            idle *= 1 - np.outer(on, inside)
+        return 1 - idle
+
+    def amplitudes(self, weights: np.ndarray) -> np.ndarray:
+        """Return the slab's deviation at each source, from its depth weight and the generators it lies in.
+
+        A stronger generator is taken to be both denser and wider, so the deviation follows the square root of
+        its strength. A patch has one density however deep its parts lie, but a deeper patch must be denser.
+        """
+        strengths = np.array([placed.generator.strength for placed in self._found])
+        variances = (strengths / strengths.max(initial=1e-300)).clip(_WEAKEST, 1)
+        typical = np.exp(self._inside @ np.log(weights) / self._inside.sum(1))[:, None]
+        own = variances[:, None] * (typical / weights) ** (2 * _EVEN)
+        return weights * np.sqrt(
+            ((own * self._inside).sum(0) + _ELSEWHERE) / (self._inside.sum(0) + _ELSEWHERE)
+        )

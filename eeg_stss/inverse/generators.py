@@ -19,6 +19,7 @@ THERE_MM = 40.0  # a source that lies further than this from a generator's centr
 # A wrong head moves a source without spoiling the fit. The shift's deviation along each axis has a part that
 # every head model has, and one that grows with its error.
 _SHIFT_MM, _SHIFT_MM_PER_ERROR = 4.0, 35.0
+_RIDGE = 0.02  # of a site's power: about the square of the head's error
 _ACTIVE = 0.25  # of a time course's peak
 
 
@@ -51,8 +52,10 @@ def find_generators(
         relative = _in_window(waveform, window)
         if not len(active := np.flatnonzero(relative >= _ACTIVE)):
             continue
-        for posterior in _sides(component, geometry):
-            site, there, radius = _centre(posterior, geometry.sites.positions, shift)
+        sides = _sides(component, geometry)
+        centres = [_centre(posterior, geometry.sites.positions, shift) for posterior in sides]
+        sizes = _sizes(scalp_map, geometry.hypotheses.gain[..., [site for site, _, _ in centres]])
+        for posterior, (site, there, radius), size in zip(sides, centres, sizes, strict=True):
             generator = Generator(
                 row=int(rows[geometry.centres[site]]),
                 sample=int(relative.argmax()),
@@ -60,7 +63,7 @@ def find_generators(
                 last=int(active[-1]),
                 probability=float(there),
                 radius_mm=radius,
-                strength=float(response.unit * np.linalg.norm(scalp_map) * abs(waveform[window]).max()),
+                strength=float(response.unit * size * abs(waveform[window]).max()),
             )
             if flips is not None:
                 others, position = (
@@ -90,6 +93,14 @@ def _sides(component: Component, geometry: Geometry) -> list[np.ndarray]:
     return [
         exists * side for side in sides if exists * side.sum() > 1e-200 and side.sum() > 0.1 * sides[0].sum()
     ]
+
+
+def _sizes(scalp_map: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """Share a map among the sites whose `gain` is given, shape (N, O, S), and return each share's length."""
+    columns = gain.reshape(len(gain), -1).astype(float)
+    ridge = _RIDGE * len(gain) * np.eye(columns.shape[1])
+    moments = np.linalg.solve(columns.T @ columns + ridge, columns.T @ scalp_map).reshape(gain.shape[1:])
+    return np.linalg.norm((gain * moments).sum(1), axis=0)
 
 
 def _centre(posterior: np.ndarray, positions: np.ndarray, shift: float) -> tuple[int, float, float]:

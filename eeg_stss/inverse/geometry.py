@@ -21,7 +21,7 @@ STEP_MM = 5.0
 TEMPLATE_STEPS, OWN_STEPS = (0,), (0, 2, 7)
 # Current from the eyes that passes through the skull is blurred as the cortex's is, by these powers.
 _EYE_BLURS = (0.0, 0.15, 0.3)
-_TILT, _TILT_STEPS = 1.0, 2  # how unevenly a patch covers its folds, and how much further those are sought
+_TILT, _TILT_STEPS = 0.4, 2  # how unevenly a patch covers its folds, and how much further those are sought
 _MOST_CENTRES = 6000
 _MISFIT_SHARE = 0.65  # of the head's error spoils the fit; the rest only moves the source
 _SHAPE_ERROR = 0.08  # of a scalp map: a real patch is not round, and lies between the sites

@@ -279,7 +279,11 @@ class Search:
         """Return the log odds against noise whose overall scale, at this time course, is uncertain."""
         misfit = component.measured @ np.linalg.solve(component.noise, component.measured)
         volume = np.linalg.slogdet(component.noise)[1]
-        return component.log_weight + component.detail - float(log_student(misfit, volume, len(component.noise), self._dof))
+        return (
+            component.log_weight
+            + component.detail
+            - float(log_student(misfit, volume, len(component.noise), self._dof))
+        )
 
     def _against_one_direction(self, component: Component) -> float:
         """Return the log odds against ongoing activity that has this very map, and that the noise understates.

@@ -1,11 +1,9 @@
 """Find a response's generators and its noise, and pose EP's problem with them."""
 
-from functools import partial
-
 import numpy as np
 from mne.utils import logger
 
-from ..inverse.conditioning import activity, filter_noise
+from ..inverse.conditioning import Guide, filter_noise
 from ..inverse.generators import find_generators
 from ..inverse.response import Response
 from ..messages import warn
@@ -39,10 +37,10 @@ def pose(setup: Setup, data: np.ndarray) -> tuple[Problem, np.ndarray, tuple[Gen
     filtered = filter_noise(response, given)
     cov = filtered.covariance if given is None else given
     whitening = Whitening.of(cov, filtered.data[:, stretch.quiet], geometry.error, subspace)
-    sensing = Sensing.of(setup.sources, whitening, setup.options.depth or 0.0, inputs.on_template)
     # A map of μ0 is the user's own word on where sources lie, and frames of one sample are the paper's model.
     guided = prior.frame_ms != 0 and not isinstance(prior.mu0, np.ndarray)
-    guide = partial(activity, found, geometry, setup.sources) if guided else None
+    guide, depth = Guide(found if guided else [], geometry, setup.sources), setup.options.depth or 0.0
+    sensing = Sensing.of(setup.sources, whitening, depth, inputs.on_template, guide.amplitudes)
     window = subspace @ filtered.data[:, stretch.window]
-    problem = Problem(window, sfreq, setup.sources, sensing, prior, guide)
+    problem = Problem(window, sfreq, setup.sources, sensing, prior, guide.activity if guided else None)
     return problem, window, tuple(placed.generator for placed in found)

@@ -1,5 +1,6 @@
 """The lead field in the units of the noise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,8 +37,15 @@ class Sensing:
     error: np.ndarray
 
     @classmethod
-    def of(cls, sources: Sources, whitening: Whitening, depth: float, on_template: bool) -> "Sensing":
-        """Weight each source's variance by its visibility to the power of −`depth`."""
+    def of(
+        cls,
+        sources: Sources,
+        whitening: Whitening,
+        depth: float,
+        on_template: bool,
+        reweigh: Callable[[np.ndarray], np.ndarray],
+    ) -> "Sensing":
+        """Weight each source's variance by its visibility to the power of −`depth`, then `reweigh`."""
         whitener = whitening.whitener
         n_channels, *shape = sources.gain.shape
         unit = np.abs(whitener).max()  # single precision cannot hold the square of every whitener
@@ -47,6 +55,7 @@ class Sensing:
         visibility = _coarse_visibility(gain, sources.gain) if on_template else _visibility(gain)
         weights = np.maximum(visibility / np.median(visibility), _FAINTEST) ** (-depth / 2)
         weights /= np.sqrt(np.mean(_power(gain) * weights**2))
+        weights = reweigh(weights)
         gain = (gain * weights.astype(np.float32)).reshape(len(gain), -1)
         values, vectors = np.linalg.eigh((gain @ gain.T).astype(float))
         lost = TEMPLATE_LOST if on_template else OWN_LOST

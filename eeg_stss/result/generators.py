@@ -23,7 +23,7 @@ class Generator:
     probability, radius_mm, p_value
         As in `Patch`.
     strength : float
-        The length of its component's scalp map at the peak, in V.
+        The length of its scalp map at the peak, in V.
     """
 
     row: int
