@@ -74,9 +74,7 @@ def summary(name: str, cases: list[dict]) -> str:
 def real_noise(folder: Path, given: str, seeds: range) -> None:
     person = read_person(folder / "heads" / "person.npz")
     print(f"\nFrom the {given}:\n")
-    print(
-        "| Noise | False alarms | Found | True | Covered | Radius, mm | True candidates | Error, dipole's, mm |"
-    )
+    print("| Noise | False alarms | Found | True | Covered | Radius | True candidates | Error, dipole's |")
     for title, files in (("The four", TUNED_ON), ("The three held out", HELD_OUT)):
         pooled = []
         for name in files:

@@ -15,6 +15,7 @@ import numpy as np
 from eeg_stss import GroupResult, Prior, Result
 from eeg_stss.head import fsaverage, template
 from eeg_stss.result.anatomy import Anatomy
+from eeg_stss.result.generators import Generator
 from eeg_stss.result.store import FORMAT_VERSION
 from tests.synthetic import from_draws, make_info, make_source_space
 
@@ -64,6 +65,10 @@ def make_group(result: Result) -> GroupResult:
 
 if __name__ == "__main__":
     surface, mixed = (make_result(make_anatomy(mixed=mixed)) for mixed in (False, True))
-    for name, result in (("surface", surface), ("mixed", mixed), ("group", make_group(surface))):
+    found = Generator(
+        row=5, sample=2, first=1, last=3, probability=0.95, radius_mm=21.5, strength=1e-6, p_value=0.004
+    )
+    results = {"surface": surface, "mixed": mixed, "group": make_group(surface)}
+    for name, result in (results | {"generators": replace(surface, _generators=(found,))}).items():
         path = FOLDER / f"v{FORMAT_VERSION}-{name}-stss.h5"
         print(f"Kept {path.name}" if path.exists() else f"Wrote {result.save(path).name}")

@@ -39,7 +39,7 @@ class Filtered:
 
 
 def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
-    """Take out artefacts, and whiten in time all but the cortical components, which therefore keep their shape.
+    """Take out artefacts, and whiten in time all but the cortical components, which keep their shape.
 
     EP's frames are independent, so they would count a drift or a rhythm once in each. Wherever the noise at
     some frequency and in some direction exceeds that which the response meets, it is turned down. A `given`

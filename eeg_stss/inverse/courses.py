@@ -60,8 +60,8 @@ class Courses:
                     weights += [_OSCILLATING / carrier / count / len(_PHASES)] * (count * len(_PHASES))
             width *= _WIDTH_STEP
         self._shapes = np.array(shapes)
-        u, carrier = self._phases(slice(None))
-        atoms = self._transform(np.exp(-u * u / 2) * np.cos(carrier))
+        u, angles = self._phases(slice(None))
+        atoms = self._transform(np.exp(-u * u / 2) * np.cos(angles))
         seen = (atoms**2).sum(1) > 0.01 * np.exp(-u * u).sum(1)  # a carrier can be zero at every sample
         self._shapes, self.atoms, prior = self._shapes[seen], atoms[seen], np.array(weights)[seen]
         self.log_prior = np.log(prior / prior.sum())

@@ -1,4 +1,4 @@
-"""A quick scan for the best dipole and Gabor atom: it proposes generators, and is the sign flips' statistic."""
+"""A quick scan for the best dipole and Gabor atom. It proposes components, and scores the sign flips."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""From components to generators: how probable each is, where it lies and how surely, and when it is active."""
+"""From components to generators: how probable each is, where it lies and how surely, and when."""
 
 from dataclasses import dataclass, replace
 
@@ -36,7 +36,7 @@ class Placed:
 def find_generators(
     response: Response, trials: Trials | None, rows: np.ndarray, head_error: float
 ) -> list[Placed]:
-    """Describe each side of each component that is active in the window. `rows` numbers the sources in use."""
+    """Describe each side of each component that is active in the window. `rows` numbers the sources."""
     geometry, search, window = response.geometry, response.search, response.stretch.window
     shift = float(np.hypot(_SHIFT_MM, _SHIFT_MM_PER_ERROR * head_error))
     components = response.components if response.candidate is None else [response.candidate]

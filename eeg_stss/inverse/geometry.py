@@ -16,7 +16,7 @@ from .maps import Hypotheses, Sites, matrix_power
 
 # The directions of sensor space that are searched. Finer ones are lost in the head's error.
 TEMPLATE_DIRECTIONS, OWN_DIRECTIONS = 32, 48
-# A patch's Gaussian width grows by this many steps of diffusion. The template's folds cannot tell sizes apart.
+# A patch's Gaussian width grows by this many steps of diffusion. The template cannot tell sizes apart.
 STEP_MM = 5.0
 TEMPLATE_STEPS, OWN_STEPS = (0,), (0, 2, 7)
 # Current from the eyes that passes through the skull is blurred as the cortex's is, by these powers.
@@ -38,8 +38,10 @@ class Geometry:
         Orthonormal, in the coordinates of ``Inputs.subspace``.
     patterns : array, shape (J, rank, rank)
         The first is the user's covariance if there is one, and otherwise that of ongoing cortical activity.
-    error : array, shape (rank, rank)
-        The covariance of head-model errors that have unit power at the scalp.
+    noise_given : bool
+        Whether the user gave one.
+    cortex, error : array, shape (rank, rank)
+        The covariances of ongoing cortical activity and of head-model errors, with unit power at the scalp.
     centres : array of int, shape (C,)
         Each site's centre, among the sources in use.
     widths : array, shape (C,)
@@ -49,6 +51,7 @@ class Geometry:
     basis: np.ndarray
     patterns: np.ndarray
     noise_given: bool
+    cortex: np.ndarray
     error: np.ndarray
     sites: Sites
     centres: np.ndarray
@@ -120,6 +123,7 @@ class Geometry:
             basis=basis,
             patterns=patterns,
             noise_given=inputs.cov is not None,
+            cortex=cortex,
             error=error,
             sites=sites,
             centres=centres,

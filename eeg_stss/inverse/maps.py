@@ -74,7 +74,7 @@ class Hypotheses:
     def __init__(
         self, sites: Sites, error: np.ndarray, head_error: float, eyes: np.ndarray, channels: np.ndarray
     ) -> None:
-        """`error` and `eyes` are covariances with a mean diagonal of one, and `channels` is as for the noise."""
+        """`error` and `eyes` are covariances with a mean diagonal of one. `channels` is as in `fit_noise`."""
         n_directions = len(sites.gain)
         power = np.einsum("noc,noc->c", sites.gain, sites.gain, dtype=float) / n_directions
         self.gain = (sites.gain / np.sqrt(power + 1e-12 * power.max())).astype(np.float32)

@@ -12,13 +12,13 @@ from .courses import Courses
 from .geometry import Geometry
 from .search import Components, Search
 
-# How well the noise's overall scale at one time course is known, in degrees of freedom.
-AVERAGE_DOF, TRIALS_DOF = 20.0, 40.0
+# How well the noise's overall scale at one time course is known, in degrees of freedom: from an average
+# alone, and from trials or a covariance. Real noise comes in bursts, so no amount of it says much more.
+AVERAGE_DOF, KNOWN_DOF = 20.0, 40.0
 _MOST_COEFFICIENTS = 256
 _MOST_BASELINE_S = 1.0
 _LEAST_SAMPLES = 6  # of noise; with fewer, only its level is learned
 _FIRST_COURSES = 3  # the strongest of the data, which are kept out of the first estimate of the noise
-_ROUNDS = 3
 _LEAST_NOISE = 1e-4  # of the data's power
 
 
@@ -104,27 +104,13 @@ class Response:
         self._courses = Courses(data.shape[1], count, stretch.active)
         self._modelled = self.coefficients[:count]
 
-        courses, self.components = self._strongest_courses(data), Components()
-        varying = self._modelled[np.maximum(np.arange(count), stretch.offset)]
-        weights = 1 / gaussian_filter1d(
-            np.mean(varying**2, axis=1) + 1e-12 * np.mean(varying**2) + 1e-30, 2.0
-        )
-        for round_ in range(_ROUNDS):
-            if trials is None or not round_:
-                self.search = Search(
-                    self._modelled @ geometry.basis,
-                    self.noise(geometry.basis, courses, weights),
-                    AVERAGE_DOF if trials is None and not geometry.noise_given else TRIALS_DOF,
-                    geometry.hypotheses,
-                    self._courses,
-                )
-            found = self.search.refine(self.components, range(len(self.components)), 2)
-            if round_ < (_ROUNDS - 1 if trials is None else 1):
-                found = self.search.grow(found, most)
-            self.components = self.search.prune(found) if round_ else found
-            courses, weights = self.courses, self.search.weights
-            if trials is not None and round_:
-                break
+        self.components = Components()
+        if trials is None:
+            self._alternate(data, most)
+        else:
+            self.search = self._search_under(self.noise(geometry.basis, self.courses, np.ones(count)))
+            self._improve(most, prune=False)
+            self._improve(0)
         self.crowded, self.candidate = len(self.components) >= most, None
         if not self.components:
             best = self.search.extended([], -np.inf)
@@ -154,11 +140,39 @@ class Response:
         noise = replace(noise, covariances=noise.covariances + floor * np.eye(basis.shape[1]))
         return noise.after_offset() if self.stretch.offset else noise
 
+    def _alternate(self, data: np.ndarray, most: int) -> None:
+        """Learn the noise from what the components leave, and the components under that noise, in turn.
+
+        Two strong components with one map would each pass for noise that hides the other. So the first noise
+        is learned without the data's strongest time courses, and what that lets in is pruned later.
+        """
+        courses = self._strongest_courses(data)
+        power = np.mean(self._modelled**2, axis=1)[
+            np.maximum(np.arange(len(self._modelled)), self.stretch.offset)
+        ]
+        weights = 1 / gaussian_filter1d(power + 1e-12 * power.mean() + 1e-30, 2.0)
+        for allowed, prune in ((most, False), (most, True), (0, True)):
+            self.search = self._search_under(self.noise(self.geometry.basis, courses, weights))
+            self._improve(allowed, prune)
+            courses, weights = self.courses, self.search.weights
+
+    def _search_under(self, noise: Noise) -> Search:
+        dof = KNOWN_DOF if self.trials is not None or self.geometry.noise_given else AVERAGE_DOF
+        return Search(
+            self._modelled @ self.geometry.basis, noise, dof, self.geometry.hypotheses, self._courses
+        )
+
+    def _improve(self, most: int, prune: bool = True) -> None:
+        """Refit the components, and add more up to `most`."""
+        found = self.search.refine(self.components, range(len(self.components)), 2)
+        found = self.search.grow(found, most) if most else found
+        self.components = self.search.prune(found) if prune else found
+
     def _level_only(self, coefficients: np.ndarray, pattern: np.ndarray, basis: np.ndarray) -> Noise:
         """Scale one covariance by the half of sensor space that the cortex reaches least."""
         pattern = pattern + 0.01 * np.trace(pattern) / len(pattern) * np.eye(len(pattern))
         whitener = np.linalg.inv(np.linalg.cholesky(pattern))
-        faint = np.linalg.eigh(whitener @ basis.T @ self.geometry.patterns[-4] @ basis @ whitener.T)[1]
+        faint = np.linalg.eigh(whitener @ basis.T @ self.geometry.cortex @ basis @ whitener.T)[1]
         level = np.mean((coefficients @ whitener.T @ faint[:, : -(-len(faint) // 2)]) ** 2)
         count = len(coefficients)
         return Noise(

@@ -75,7 +75,7 @@ class Component:
 
     @property
     def detail(self) -> float:
-        """What the course's fine detail costs. A rival that is fitted with the same course must pay it too."""
+        """What the course's fine detail costs. A rival fitted with the same course must pay it too."""
         return max(self.course.divergence - self.course.choice - _FREE_DETAIL, 0.0)
 
 
@@ -140,7 +140,7 @@ class Search:
         )
 
     def grow(self, components: Components, most: int) -> Components:
-        """Add components while the evidence clearly rises, then try the strongest, and the strongest pair, as two."""
+        """Add components while the evidence clearly rises. Then try the strongest one, and pair, as two."""
         evidence = self.log_evidence(components)
         while len(components) < most:
             more = self.extended(components, evidence)
@@ -286,7 +286,7 @@ class Search:
         )
 
     def _against_one_direction(self, component: Component) -> float:
-        """Return the log odds against ongoing activity that has this very map, and that the noise understates.
+        """Return the log odds against ongoing activity with this very map, which the noise understates.
 
         Any of the N directions may be such a one. Its variance is known from the samples at the course's own
         frequencies, which are few for a slow drift or a narrow rhythm in an average.

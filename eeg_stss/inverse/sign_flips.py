@@ -27,10 +27,8 @@ class SignFlips:
         """`in_window` marks the atoms to scan."""
         assert response.trials is not None
         geometry, search = response.geometry, response.search
-        weights, centring = trials.weights, trials.null_centring()
-        centred = np.tensordot(centring, response.trials @ geometry.basis, 1)
-        scale = np.sqrt(len(weights) * (weights @ weights) / np.trace(centring))
-        noise = response.noise_of(scale * centred, geometry.basis)
+        weights, centred = trials.weights, trials.under_null(response.trials @ geometry.basis)
+        noise = response.noise_of(trials.null_scale * centred, geometry.basis)
 
         sites = geometry.sites
         smallest = np.flatnonzero(sites.sizes == 0)
@@ -48,7 +46,8 @@ class SignFlips:
         gain = geometry.hypotheses.gain[..., chosen]
         self._scan = DipoleScan(gain, courses.atoms[atoms], courses.log_prior[atoms], noise)
 
-        flipped = (np.random.default_rng(0).choice([-1, 1], (N_FLIPS, len(weights))) * weights) @ centring
+        signs = np.random.default_rng(0).choice([-1, 1], (len(weights), N_FLIPS))
+        flipped = trials.under_null(signs * weights[:, None]).T
         flipped *= np.linalg.norm(weights) / np.linalg.norm(flipped, axis=1, keepdims=True).clip(1e-12)
         batches = np.array_split(
             flipped, min(N_FLIPS, 1 + N_FLIPS * len(atoms) * gain[0].size // _BATCH_ENTRIES)

@@ -65,7 +65,7 @@ def joined(
 def generator_territories(
     generators: Sequence[Generator], positions: np.ndarray, parts: np.ndarray, n_times: int
 ) -> np.ndarray:
-    """Give each source and time to the nearest generator of its hemisphere in space and time, or to none (-1)."""
+    """Give each source and time to the nearest generator of its hemisphere, or to none (-1)."""
     numbers, nearest = np.full((len(positions), n_times), -1), np.full((len(positions), n_times), np.inf)
     samples = np.arange(n_times)
     for number, each in enumerate(generators):

@@ -94,7 +94,7 @@ def find_patches(
     threshold: float,
     max_gap: float,
 ) -> list[Patch]:
-    """Describe the generators that reach `threshold` or, in a result that has none stored, the support's hills."""
+    """Describe the generators that reach `threshold` or, if none were stored, the support's hills."""
     if not 0 < threshold <= 1:
         raise ValueError(f"threshold must be a probability above 0 and at most 1, got {threshold!r}.")
     if not max_gap >= 0:
@@ -148,13 +148,13 @@ def find_patches(
 def _hills(
     stc: Estimate, support: Estimate, numbers: np.ndarray, probability: np.ndarray, threshold: float
 ) -> Iterator[tuple[int, int, int, float]]:
-    """Yield the number, peak and probability of each territory that is at some time active in enough draws."""
+    """Yield the number, peak and probability of each territory that is ever active in enough draws."""
     entries, owners = np.argwhere(numbers >= 0), numbers[numbers >= 0]
     for number in np.flatnonzero((probability >= threshold).any(1)):
         rows, samples = entries[(owners == number) & (probability[number] >= threshold)[entries[:, 1]]].T
         if support.data[rows, samples].max() >= threshold / 2 or probability[number].max() >= _CERTAIN:
             best = abs(stc.data[rows, samples]).argmax()
-            yield number, int(rows[best]), int(samples[best]), float(probability[number, samples[best]])
+            yield int(number), int(rows[best]), int(samples[best]), float(probability[number, samples[best]])
 
 
 def _episodes(on: np.ndarray, sample: int, gap: int) -> tuple[np.ndarray, np.ndarray]:

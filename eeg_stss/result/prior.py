@@ -33,17 +33,19 @@ class Prior:
     Parameters
     ----------
     mu0 : float | array, shape (n_vertices,) | None
-        μ0, the sparsity. A source is active with prior probability Φ(μ0 / √(1 + field_variance)). An array
-        has one value for each vertex of the forward, and brings a spatial prior such as an fMRI map.
+        μ0, the sparsity. Away from the generators that the search finds, a source is active with prior
+        probability Φ(μ0 / √(1 + field_variance)). An array has one value for each vertex of the forward, and
+        brings a spatial prior such as an fMRI map: it weighs the search, and EP takes it as it is.
     amplitude_nam : float | None
-        √τ0, the root-mean-square moment in nA·m of an active source of median depth.
+        √τ0, the root-mean-square moment in nA·m of an active source of median depth, in the strongest
+        generator.
     length_mm : float | None
         The geodesic distance over which the support is correlated: at least 8, or 0 for no spatial kernel.
     time_constant_ms : float | None
         The time over which the support is correlated: α = exp(−frame / time constant). Zero makes the frames
         independent, and infinity gives them one Γ.
     noise_scale : float | None
-        The variance of the noise, as a multiple of what the covariance or the baseline says.
+        The variance of the noise in EP, as a multiple of the covariance that was given or learned.
     field_variance : float | None
         The diagonal of Σ0. A larger one draws sharper edges.
     beta : float | None

@@ -63,22 +63,30 @@ class Trials:
         return (self.coefficients / np.bincount(self.groups))[self.groups]
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
-        """Take each group's mean from `values`, one for each trial, and scale them like the response's noise."""
-        means = np.array([values[self.groups == group].mean(0) for group in range(len(self.coefficients))])
-        return (values - means[self.groups]) * np.sqrt(
-            self.weights @ self.weights * len(values) / self.n_free
-        )
+        """Take each group's mean from `values`, one for each trial, and scale them like the average."""
+        return (values - self._means(values)) * self._scale(self.n_free)
 
-    def null_centring(self) -> np.ndarray:
-        """Return the projection over trials that removes what they may share though the response is zero.
+    def under_null(self, values: np.ndarray) -> np.ndarray:
+        """Take from `values` what the trials may share though the response is zero. It is a projection.
 
         That is nothing for a plain average. For a contrast, it is all that the groups' means hold but for it.
         """
-        centring, weights = np.eye(len(self.groups)), self.weights
         if (self.coefficients > 0).all():
-            return centring
-        means = (self.groups[:, None] == self.groups) / np.bincount(self.groups)[self.groups]
-        return centring - means + np.outer(weights, weights) / (weights @ weights)
+            return values
+        unit = self.weights / np.linalg.norm(self.weights)
+        return values - self._means(values) + np.multiply.outer(unit, np.tensordot(unit, values, 1))
+
+    @property
+    def null_scale(self) -> float:
+        """What makes `under_null`'s values as large as the noise of the average."""
+        return self._scale(len(self.groups) if (self.coefficients > 0).all() else self.n_free + 1)
+
+    def _means(self, values: np.ndarray) -> np.ndarray:
+        groups = range(len(self.coefficients))
+        return np.array([values[self.groups == group].mean(0) for group in groups])[self.groups]
+
+    def _scale(self, n_free: int) -> float:
+        return float(np.sqrt(self.weights @ self.weights * len(self.groups) / n_free))
 
     def by_group(self) -> list[np.ndarray]:
         """Return a copy of each group's trials."""

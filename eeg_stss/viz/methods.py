@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from ..result.core import Result
+from ..result.findings import FINDING_PROBABILITY
 from ..result.group import GroupResult
 from .scene import AnyResult, count, number
 
@@ -57,10 +58,29 @@ def _subject(result: Result) -> Iterator[str]:
     yield result.prior.describe()
     verdict = "converged" if result.converged else "did not converge"
     yield f"Inference {verdict} in {count(result.n_iter, 'sweep')}."
+    if result._generators is None:
+        yield "A patch's probability is the share of joint draws of the support in which it was active."
+    else:
+        yield from _generators(result)
     yield (
-        "Patches are reported if their posterior probability of being active reached 0.5, with medians and "
-        "90% credible intervals from joint draws of the support."
+        f"Patches count as findings from a probability of {FINDING_PROBABILITY:g}. Their onset, offset and "
+        "size are medians and 90% credible intervals from joint draws of the support."
     )
+
+
+def _generators(result: Result) -> Iterator[str]:
+    inputs = result.provenance.get("inputs", {})
+    origin = "the average"
+    if n_trials := inputs.get("n_trials"):
+        origin = count(n_trials, "trial")
+    given = ", starting from a given covariance" * (inputs.get("noise") == "covariance")
+    yield f"The noise had a spatial covariance for each range of frequencies, learned from {origin}{given}."
+    yield (
+        "Each patch's probability and 90% radius came from a Bayesian comparison of single patches, mirrored "
+        "pairs, artefacts and noise, which also set the prior's mean."
+    )
+    if n_trials:
+        yield "P-values are corrected over the whole cortex and window, by random sign flips of the trials."
 
 
 def _group(result: GroupResult) -> Iterator[str]:

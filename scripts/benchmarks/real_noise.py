@@ -62,7 +62,7 @@ def read_trials(path: Path, person: Person) -> mne.EpochsArray:
 
 
 def plant(person: Person, trials: mne.BaseEpochs, kind: str, seed: int) -> tuple[mne.EpochsArray, np.ndarray]:
-    """Return up to 60 trials, half of them negated, with the sources of `kind`, and their centres in MNI mm."""
+    """Return up to 60 trials, half of them negated, with sources of `kind`, and their MNI centres."""
     rng = np.random.default_rng([seed, KINDS.index(kind), len(trials.ch_names)])
     count, times = min(60, len(trials) // 2 * 2), trials.times
     data = trials.get_data()[rng.choice(len(trials), count, replace=False)]

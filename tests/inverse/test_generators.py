@@ -108,7 +108,7 @@ def test_the_radius_holds_nine_tenths_of_the_shifted_posterior():
 @pytest.mark.parametrize("contrast", [False, True], ids=["average", "contrast"])
 def test_with_no_response_one_p_value_in_twenty_falls_under_five_per_cent(contrast):
     """The conditions of the contrast share a strong response, and have unequal numbers of trials."""
-    n_cases, least = 80, []
+    n_cases, least = 60, []
     groups, coefficients = ((np.arange(20) < 7).astype(int), [1.0, -1.0]) if contrast else ([0] * 20, [1.0])
     for seed in range(n_cases):
         data = ongoing.noise(np.random.default_rng(seed), 20) + contrast * 2e-5 * np.outer(

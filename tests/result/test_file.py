@@ -114,7 +114,14 @@ def test_files_of_every_version_still_open(version, name, n_sources, tmp_path):
         return
     found = [(patch.probability, patch.onset.median, patch.offset.median) for patch in result.patches()]
     np.testing.assert_allclose(found, [(0.8, 0.11, 0.13), (0.6, 0.1, 0.1)])
+    assert all(patch.radius_mm is None and patch.p_value is None for patch in result.patches())
     prior = result.prior
     assert (prior.mu0[-1], prior.time_constant_ms, prior.slab_spectrum[0]) == (-6, np.inf, 0.75)
     assert (sorted(result.residual.ch_names), result.predicted.nave) == (["Cz", "Fz", "Oz", "Pz"], 40)
     assert (result.converged, result.n_iter, result.log_evidence) == (True, 24, -1234.5)
+
+
+def test_stored_generators_give_the_patches():
+    (patch,) = read_result(Path(__file__).parent / "formats" / "v1-generators-stss.h5").patches()
+    assert (patch.peak.row, patch.probability, patch.radius_mm, patch.p_value) == (5, 0.95, 21.5, 0.004)
+    np.testing.assert_allclose([patch.peak.time, patch.onset.median, patch.offset.median], [0.12, 0.11, 0.13])
