@@ -20,7 +20,9 @@ _EVEN = 0.5  # how far the depth weights are evened out within a generator
 _WEAKEST = 0.2  # the least variance, as a share of the strongest generator's
 _ELSEWHERE = 1e-4  # a source that is less likely than this to lie in a generator keeps its depth weight
 _ON = (0.05, 0.3)  # between these shares of its peak, a generator goes from surely off to surely on
-_DOUBT = 1.5  # EP meets the same data again and grows surer, so it is given this power of the probability
+# EP's noise is Gaussian, so it would believe in any burst. If no component is this probable, all are turned down.
+_CREDIBLE = 0.5
+_DOUBT = 2  # EP meets the same data again and grows surer, so it is given this power of the probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,16 +59,18 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
         covariance = given * rank / np.trace(np.linalg.solve(covariance, given))
 
     coefficients = response.coefficients.copy()
-    kept = np.zeros((count, rank))
-    if response.components:
-        weighted = courses * search.weights
-        gram = weighted @ courses.T
-        free = np.linalg.solve(gram + 0.01 * np.diag(gram.diagonal()), weighted @ coefficients[:count])
-        maps = free + (search.maps(components) - free @ basis) @ basis.T
-        exists = expit([each.log_odds for each in components])
-        cortical = np.array([each.scan.single.sum() + each.scan.paired.sum() for each in components])
-        coefficients[:count] -= courses.T * exists @ maps
-        kept = courses.T * (exists * cortical) @ maps
+    courses = np.array([each.course.mean for each in components])
+    weighted = courses * search.weights
+    gram = weighted @ courses.T
+    free = np.linalg.solve(gram + 0.01 * np.diag(gram.diagonal()), weighted @ coefficients[:count])
+    maps = free + (search.maps(components) - free @ basis) @ basis.T
+    exists = expit([each.log_odds for each in components])
+    real = exists * [each.scan.single.sum() + each.scan.paired.sum() for each in components]
+    trust = min(real.max() / _CREDIBLE, 1)
+    coefficients[:count] -= (
+        courses.T * (1 - trust * (1 - exists)) @ maps
+    )  # the doubtful share stays, as noise
+    kept = courses.T * (trust * real) @ maps
 
     lower = np.linalg.cholesky(covariance)
     whitener = np.linalg.inv(lower)

@@ -92,7 +92,7 @@ class Geometry:
 
         axes = sources.axes[sources.used]
         positions, axes = _about_midline(
-            in_head, axes / np.linalg.norm(axes, axis=2, keepdims=True), anatomy, sources
+            in_head, axes / np.linalg.norm(axes, axis=2, keepdims=True).clip(1e-12), anatomy, sources
         )
         centres = np.arange(len(positions))
         if len(centres) > _MOST_CENTRES:
