@@ -20,7 +20,7 @@ _EVEN = 0.5  # how far the depth weights are evened out within a generator
 _WEAKEST = 0.2  # the least variance, as a share of the strongest generator's
 _ELSEWHERE = 1e-4  # a source that is less likely than this to lie in a generator keeps its depth weight
 _ON = (0.05, 0.3)  # between these shares of its peak, a generator goes from surely off to surely on
-# EP's noise is Gaussian, so it would believe in any burst. If no component is this probable, all are turned down.
+# EP's noise is Gaussian, so it believes any burst. If no component is this probable, all are turned down.
 _CREDIBLE = 0.5
 _DOUBT = 2  # EP meets the same data again and grows surer, so it is given this power of the probability
 

@@ -65,7 +65,10 @@ class Courses:
         seen = (atoms**2).sum(1) > 0.01 * np.exp(-u * u).sum(1)  # a carrier can be zero at every sample
         self._shapes, self.atoms, prior = self._shapes[seen], atoms[seen], np.array(weights)[seen]
         self.log_prior = np.log(prior / prior.sum())
-        self._squares = self.atoms**2
+        self._rough = self.atoms.astype(np.float32)
+        self._rough_squares = (
+            np.where(abs(self._rough) > 1e-9, self._rough, 0) ** 2
+        )  # no slow subnormal numbers
         self._bases: dict[int, np.ndarray] = {}
 
     def waveform(self, coefficients: np.ndarray) -> np.ndarray:
@@ -78,19 +81,24 @@ class Courses:
 
     def norms(self, weights: np.ndarray) -> np.ndarray:
         """Return each atom's length when its coefficients have these weights."""
-        return np.sqrt(self._squares @ weights)
+        return np.sqrt(self.atoms**2 @ weights)
 
     def posterior(self, shift: np.ndarray, precision: np.ndarray, norms: np.ndarray) -> Course:
         """Combine the prior with the likelihood exp(shift·s − precision·s² / 2), for atoms over `norms`."""
-        match = self.atoms @ shift / norms
-        scores = self.log_prior + abs(match) - 0.5 * (self._squares @ precision) / norms**2
-        best = np.argsort(-scores)[:_SHORTLIST]
+        match = self._rough @ shift.astype(np.float32) / norms
+        scores = (
+            self.log_prior
+            + abs(match)
+            - 0.5 * (self._rough_squares @ precision.astype(np.float32)) / norms**2
+        )
+        best = np.argpartition(-scores, min(_SHORTLIST, len(scores) - 1))[:_SHORTLIST]
         bases = self._basis(best) * (np.where(match < 0, -1, 1) / norms)[best, None, None]
         atoms, departures = bases[:, 0], bases[:, 1:]
+        scores = self.log_prior[best] + atoms @ shift - 0.5 * atoms**2 @ precision
         curvature = (departures * precision) @ departures.mT + np.eye(departures.shape[1])
         pull, covariance = departures @ (shift - precision * atoms)[:, :, None], np.linalg.inv(curvature)
         amounts = covariance @ pull
-        scores = scores[best] + 0.5 * ((pull * amounts).sum((1, 2)) - np.linalg.slogdet(curvature)[1])
+        scores += 0.5 * ((pull * amounts).sum((1, 2)) - np.linalg.slogdet(curvature)[1])
         total = np.logaddexp.reduce(scores)
         shares, means = np.exp(scores - total), atoms + (amounts * departures).sum(1)
         mean, power = shares @ means, shares @ (means**2 + (covariance @ departures * departures).sum(1))

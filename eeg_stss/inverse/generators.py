@@ -54,8 +54,10 @@ def find_generators(
             continue
         sides = _sides(component, geometry)
         centres = [_centre(posterior, geometry.sites.positions, shift) for posterior in sides]
-        sizes = _sizes(scalp_map, geometry.hypotheses.gain[..., [site for site, _, _ in centres]])
-        for posterior, (site, there, radius), size in zip(sides, centres, sizes, strict=True):
+        shares = _shares(scalp_map, geometry.hypotheses.gain[..., [site for site, _, _ in centres]])
+        likely = shares * [posterior.sum() for posterior in sides]
+        for number, (posterior, (site, there, radius)) in enumerate(zip(sides, centres, strict=True)):
+            size = np.linalg.norm(shares[:, number])
             generator = Generator(
                 row=int(rows[geometry.centres[site]]),
                 sample=int(relative.argmax()),
@@ -66,11 +68,11 @@ def find_generators(
                 strength=float(response.unit * size * abs(waveform[window]).max()),
             )
             if flips is not None:
-                others, position = (
-                    whole - np.outer(component.course.mean, scalp_map),
-                    geometry.sites.positions[site],
+                own = scalp_map - np.delete(likely, number, axis=1).sum(1)  # a twin is one of the others
+                others = whole - np.outer(component.course.mean, own)
+                p_value = flips.p_value(
+                    geometry.sites.positions[site], THERE_MM, component.course.mean, others
                 )
-                p_value = flips.p_value(position, THERE_MM, component.course.mean, others)
                 generator = replace(generator, p_value=p_value)
             found.append(Placed(generator=generator, site=site, posterior=posterior, waveform=relative))
     return found
@@ -95,12 +97,12 @@ def _sides(component: Component, geometry: Geometry) -> list[np.ndarray]:
     ]
 
 
-def _sizes(scalp_map: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """Share a map among the sites whose `gain` is given, shape (N, O, S), and return each share's length."""
+def _shares(scalp_map: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """Share a map among the sites whose `gain` is given, shape (N, O, S). The result has shape (N, S)."""
     columns = gain.reshape(len(gain), -1).astype(float)
     ridge = _RIDGE * len(gain) * np.eye(columns.shape[1])
     moments = np.linalg.solve(columns.T @ columns + ridge, columns.T @ scalp_map).reshape(gain.shape[1:])
-    return np.linalg.norm((gain * moments).sum(1), axis=0)
+    return (gain * moments).sum(1)
 
 
 def _centre(posterior: np.ndarray, positions: np.ndarray, shift: float) -> tuple[int, float, float]:

@@ -30,6 +30,7 @@ _SIZE_COST = 1.0  # in log evidence: τ is fitted, and its posterior holds about
 _DIRECTION_SHARE = 0.3  # of what is known about the noise's scale also holds for any one direction
 _FREE_DETAIL = 3.0  # in log evidence: what a course gains by following the noise, and its rivals do not pay
 _OVERLAP = 0.25  # courses that correlate more than this are fitted together
+_MOST_JOINT = 12  # with more components, those that do not overlap are held at their means, which is quicker
 _PROPOSAL_SITES = 600
 
 
@@ -178,8 +179,18 @@ class Search:
                 losses.append(evidence - self.log_evidence(rivals[-1]))
             if min(losses) > 0:
                 return [self.weighed(each, loss) for each, loss in zip(components, losses, strict=True)]
-            components = rivals[int(np.argmin(losses))]
+            components = self._thinned(components, losses) or rivals[int(np.argmin(losses))]
         return components
+
+    def _thinned(self, components: Components, losses: list[float]) -> Components:
+        """If the components are many, drop at once all those with a negative loss that do not overlap."""
+        dropped: Components = []
+        for m in np.argsort(losses):
+            if losses[m] < 0 and not self._overlapping(components[m], dropped):
+                dropped.append(components[m])
+        if len(components) <= _MOST_JOINT or len(dropped) < 2:
+            return []
+        return [each for each in components if each not in dropped]
 
     def weighed(self, component: Component, loss: float) -> Component:
         """Give a component its odds against its best rival. `loss` is that against the others, refitted."""
@@ -189,6 +200,16 @@ class Search:
     def refine(self, components: Components, which: Sequence[int], n_sweeps: int) -> Components:
         """Update the time courses and then the maps of the components `which`, `n_sweeps` times."""
         components = list(components)
+        near = sorted({j for m in which for j in [m, *self._overlapping(components[m], components)]})
+        if which and len(components) > max(_MOST_JOINT, len(near)):
+            far, local = np.setdiff1d(range(len(components)), near), copy(self)
+            fitted = np.array([components[j].course.mean for j in far]).T @ self.maps(components)[far]
+            local._solved = self._solved - self.noise.solve(fitted)
+            refined = local._sweep([components[j] for j in near], [near.index(m) for m in which], n_sweeps)
+            return [refined[near.index(j)] if j in near else each for j, each in enumerate(components)]
+        return self._sweep(components, which, n_sweeps)
+
+    def _sweep(self, components: Components, which: Sequence[int], n_sweeps: int) -> Components:
         for _ in range(n_sweeps * bool(which)):
             for _ in range(2):
                 self._update_courses(components, which)

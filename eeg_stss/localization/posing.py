@@ -24,7 +24,7 @@ def pose(setup: Setup, data: np.ndarray) -> tuple[Problem, np.ndarray, tuple[Gen
     duration = (stretch.active.stop - stretch.active.start) / sfreq
     most = min(_FEWEST_ALLOWED + int(_ALLOWED_PER_S * duration), _MOST_ALLOWED)
     response = Response(data, inputs.trials, subspace, geometry, stretch, most)
-    logger.info(f"The response has {len(response.components)} components")
+    logger.info(f"Components found in the response: {len(response.components)}")
     if response.crowded:
         warn(
             f"The response has at least {most} components, the most that are sought, so weaker ones may be "
