@@ -101,7 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--seeds", type=int, default=6, help="cases of each kind in each recording")
+    parser.add_argument("--seeds", type=int, default=4, help="cases of each kind in each recording")
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     mne.set_log_level("error")

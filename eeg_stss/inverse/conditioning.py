@@ -20,8 +20,8 @@ _EVEN = 0.5  # how far the depth weights are evened out within a generator
 _WEAKEST = 0.2  # the least variance, as a share of the strongest generator's
 _ELSEWHERE = 1e-4  # a source that is less likely than this to lie in a generator keeps its depth weight
 _ON = (0.05, 0.3)  # between these shares of its peak, a generator goes from surely off to surely on
-# EP's noise is Gaussian, so it believes any burst. If no component is this probable, all are turned down.
-_CREDIBLE = 0.5
+_LEAST_PRESENCE = 1e-3  # the search may have missed a response altogether
+_LEAST_GIVEN = 0.3  # a best generator that is less probable than this is no longer taken for the response
 _DOUBT = 2  # EP meets the same data again and grows surer, so it is given this power of the probability
 
 
@@ -65,12 +65,9 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
     free = np.linalg.solve(gram + 0.01 * np.diag(gram.diagonal()), weighted @ coefficients[:count])
     maps = free + (search.maps(components) - free @ basis) @ basis.T
     exists = expit([each.log_odds for each in components])
-    real = exists * [each.scan.single.sum() + each.scan.paired.sum() for each in components]
-    trust = min(real.max() / _CREDIBLE, 1)
-    coefficients[:count] -= (
-        courses.T * (1 - trust * (1 - exists)) @ maps
-    )  # the doubtful share stays, as noise
-    kept = courses.T * (trust * real) @ maps
+    cortical = [each.scan.single.sum() + each.scan.paired.sum() for each in components]
+    coefficients[:count] -= courses.T * exists @ maps  # the doubtful share stays, as noise
+    kept = courses.T * (exists * cortical) @ maps
 
     lower = np.linalg.cholesky(covariance)
     whitener = np.linalg.inv(lower)
@@ -86,12 +83,24 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
 
 
 class Guide:
-    """Where and when the generators lie, and how strong each is, on the D sources in use."""
+    """Where and when the generators lie, and how strong each is, on the D sources in use.
 
-    def __init__(self, found: list[Placed], geometry: Geometry, sources: Sources) -> None:
+    EP's noise is Gaussian, so it would believe in any burst. It is therefore asked only what the sources are
+    if there is a response at all, and its answer is weighed by the probability of that.
+
+    Attributes
+    ----------
+    presence : float
+        That probability: the likeliest generator's. It is one if `found` is None, which leaves EP unguided.
+    """
+
+    def __init__(self, found: list[Placed] | None, geometry: Geometry, sources: Sources) -> None:
+        best = 1.0 if found is None else max((placed.posterior.sum() for placed in found), default=0.0)
+        self.presence = float(np.clip(best, _LEAST_PRESENCE, 1))
+        given = max(self.presence, _LEAST_GIVEN)
         graph = sparse.block_diag([mesh.edges for mesh in sources.meshes], format="csr")
         graph = graph[sources.used][:, sources.used]
-        self._found = [placed for placed in found if placed.posterior.sum() >= 0.01]
+        self._found = [placed for placed in found or () if placed.posterior.sum() >= 0.01 * given]
         self._inside = np.zeros((len(self._found), len(sources.areas)))
         for inside, placed in zip(self._inside, self._found, strict=True):
             sites = np.argsort(-placed.posterior)[:_MOST_CENTRES]
@@ -99,7 +108,7 @@ class Guide:
             widths, shares = geometry.widths[sites, None], placed.posterior[sites]
             distances = dijkstra(graph, indices=geometry.centres[sites], limit=3 * widths.max())
             inside[:] = shares / shares.sum() @ np.exp(-0.5 * (distances / widths) ** 2)
-            inside *= placed.posterior.sum() ** _DOUBT
+            inside *= (placed.posterior.sum() / given) ** _DOUBT
 
     def activity(self, edges: np.ndarray) -> np.ndarray:
         """Return the probability that each source lies in an active generator, shape (n_frames, D).

@@ -30,6 +30,7 @@ _SIZE_COST = 1.0  # in log evidence: τ is fitted, and its posterior holds about
 _DIRECTION_SHARE = 0.3  # of what is known about the noise's scale also holds for any one direction
 _FREE_DETAIL = 3.0  # in log evidence: what a course gains by following the noise, and its rivals do not pay
 _OVERLAP = 0.25  # courses that correlate more than this are fitted together
+_SAME_COURSE = 0.9
 _MOST_JOINT = 12  # with more components, those that do not overlap are held at their means, which is quicker
 _PROPOSAL_SITES = 600
 
@@ -178,7 +179,17 @@ class Search:
                 rivals.append(self.refine(rest, self._overlapping(component, rest), 2))
                 losses.append(evidence - self.log_evidence(rivals[-1]))
             if min(losses) > 0:
-                return [self.weighed(each, loss) for each, loss in zip(components, losses, strict=True)]
+                weighed = [self.weighed(each, loss) for each, loss in zip(components, losses, strict=True)]
+                # Two halves of one source each look needless beside the other, so the lesser must go.
+                halves = [
+                    m
+                    for m, each in enumerate(weighed)
+                    if each.log_odds < 0 and len(self._overlapping(each, weighed, _SAME_COURSE)) > 1
+                ]
+                if not halves:
+                    return weighed
+                components = rivals[min(halves, key=lambda m: weighed[m].log_odds)]
+                continue
             components = self._thinned(components, losses) or rivals[int(np.argmin(losses))]
         return components
 
@@ -263,10 +274,10 @@ class Search:
             scores = [choice.score(*likelihood) for choice in choices]
             components[m] = replace(components[m], course=choices[int(np.argmax(scores))])
 
-    def _overlapping(self, component: Component, others: Components) -> list[int]:
+    def _overlapping(self, component: Component, others: Components, least: float = _OVERLAP) -> list[int]:
         courses = np.array([each.course.mean for each in [component, *others]]) * np.sqrt(self.weights)
         courses /= np.linalg.norm(courses, axis=1, keepdims=True).clip(1e-300)
-        return np.flatnonzero(abs(courses[1:] @ courses[0]) > _OVERLAP).tolist()
+        return np.flatnonzero(abs(courses[1:] @ courses[0]) > least).tolist()
 
     def _split(self, component: Component, components: Components) -> Components:
         """Start again from the early and the late half of a course, and without a lone neighbour."""

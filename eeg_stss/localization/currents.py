@@ -29,6 +29,14 @@ class Currents:
     vectors: np.ndarray
     scalp: np.ndarray
 
+    def weighed(self, probability: float) -> "Currents":
+        """Return the mixture that is this with the given probability, and otherwise no current at all."""
+        std = np.hypot(probability**0.5 * self.std, (probability * (1 - probability)) ** 0.5 * self.mean)
+        mean, support, vectors, scalp = (
+            probability * values for values in (self.mean, self.support, self.vectors, self.scalp)
+        )
+        return Currents(mean, std, support, vectors, scalp)
+
 
 def to_currents(fit: Fit, problem: Problem, run: BatchMap = map) -> Currents:
     """Overlapping patches add their variances, because EP's approximation keeps them independent."""

@@ -33,7 +33,7 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> Result:
     evoked = setup.inputs.evoked
     sfreq, first = evoked.info["sfreq"], float(evoked.times[setup.window][0])
     with record_warnings() as warnings, frame_threads() as run:
-        problem, filtered, generators = pose(setup, data)
+        problem, filtered, generators, presence = pose(setup, data)
         learning = Learning(problem, setup.prior, SETTINGS.threshold)
         found = fit(problem.model(problem.start), SETTINGS, learning, run, _progress())
         if found.converged:
@@ -43,7 +43,7 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> Result:
                 f"EP did not converge in {len(found.history)} sweeps. The result is its closest, and "
                 "its probabilities are less sure. Try a shorter window, or check the noise covariance."
             )
-        currents = to_currents(found, problem, run)
+        currents = to_currents(found, problem, run).weighed(presence)
 
     def on_sources(values: np.ndarray) -> Any:
         return setup.anatomy.estimate(values, first, 1 / sfreq)
@@ -80,6 +80,7 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> Result:
             found.support,
             problem.frames.interpolation(),
             setup.sources.used,
+            presence,
         ),
     )
 

@@ -1,5 +1,7 @@
 """Find a response's generators and its noise, and pose EP's problem with them."""
 
+from typing import NamedTuple
+
 import numpy as np
 from mne.utils import logger
 
@@ -17,8 +19,17 @@ from .whitening import Whitening
 _FEWEST_ALLOWED, _ALLOWED_PER_S, _MOST_ALLOWED = 10, 8, 24
 
 
-def pose(setup: Setup, data: np.ndarray) -> tuple[Problem, np.ndarray, tuple[Generator, ...]]:
-    """Return EP's problem, the window of `data` as EP sees it, and the generators."""
+class Posed(NamedTuple):
+    """What the search hands on."""
+
+    problem: Problem
+    window: np.ndarray  # the data as EP sees them, (n_channels, n_times)
+    generators: tuple[Generator, ...]
+    presence: float  # the probability that there is a response; EP takes it as given
+
+
+def pose(setup: Setup, data: np.ndarray) -> Posed:
+    """`data` are whole recordings of the channels in `setup`."""
     inputs, prior, stretch, geometry = setup.inputs, setup.prior, setup.stretch, setup.geometry
     sfreq, subspace = inputs.evoked.info["sfreq"], inputs.subspace
     duration = (stretch.active.stop - stretch.active.start) / sfreq
@@ -39,8 +50,10 @@ def pose(setup: Setup, data: np.ndarray) -> tuple[Problem, np.ndarray, tuple[Gen
     whitening = Whitening.of(cov, filtered.data[:, stretch.quiet], geometry.error, subspace)
     # A map of μ0 is the user's own word on where sources lie, and frames of one sample are the paper's model.
     guided = prior.frame_ms != 0 and not isinstance(prior.mu0, np.ndarray)
-    guide, depth = Guide(found if guided else [], geometry, setup.sources), setup.options.depth or 0.0
+    guide, depth = Guide(found if guided else None, geometry, setup.sources), setup.options.depth or 0.0
     sensing = Sensing.of(setup.sources, whitening, depth, inputs.on_template, guide.amplitudes)
     window = subspace @ filtered.data[:, stretch.window]
-    problem = Problem(window, sfreq, setup.sources, sensing, prior, guide.activity if guided else None)
-    return problem, window, tuple(placed.generator for placed in found)
+    problem = Problem(
+        window, sfreq, setup.sources, sensing, prior, guide.activity if guided else None, inputs.on_template
+    )
+    return Posed(problem, window, tuple(placed.generator for placed in found), guide.presence)

@@ -17,7 +17,9 @@ from .sensing import Sensing
 from .sources import Sources
 
 # The centres of the hyperpriors.
-ACTIVITY_SCORE = -4.2  # Φ of this is the prior probability of activity away from the generators
+# Φ of these is the prior probability of activity away from the generators. What the template leaves
+# unexplained is more often its own error than a source.
+OWN_SCORE, TEMPLATE_SCORE = -3.3, -4.2
 ACTIVE_AREA_MM2 = 11000.0  # this much active cortex explains the strongest frame
 LENGTH_MM = 15.0
 TIME_CONSTANT_MS = 150.0
@@ -49,6 +51,7 @@ class Problem:
         sensing: Sensing,
         prior: Prior,
         activity: Callable[[np.ndarray], np.ndarray] | None = None,
+        on_template: bool = False,
     ) -> None:
         """`activity` maps the frames' edges to the probability, shape (F, D), that generators add to μ0's."""
         assert prior.frame_ms is not None
@@ -95,7 +98,7 @@ class Problem:
 
         assert prior.field_variance is not None
         centres = {
-            "mu0": ACTIVITY_SCORE * np.sqrt(1 + prior.field_variance),
+            "mu0": (TEMPLATE_SCORE if on_template else OWN_SCORE) * np.sqrt(1 + prior.field_variance),
             "amplitude_nam": amplitude,
             "length_mm": LENGTH_MM,
             "time_constant_ms": TIME_CONSTANT_MS,

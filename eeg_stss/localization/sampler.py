@@ -30,6 +30,8 @@ class JointSupport:
     support : array, shape (F, D)
     interpolation : sparse array, shape (n_times, F)
     used : array of bool, shape (n_vertices,)
+    presence : float
+        The share of the draws in which there is any response. The rest are empty.
     """
 
     field: Field
@@ -38,6 +40,7 @@ class JointSupport:
     support: np.ndarray
     interpolation: sparse.csr_array
     used: np.ndarray
+    presence: float
 
     def draws(self) -> sparse.csr_array:
         """Return seeded draws: boolean, shape (N_DRAWS, n_vertices * n_times)."""
@@ -53,12 +56,12 @@ class JointSupport:
         before = np.floor(position).astype(int)
         first = np.flatnonzero(self.used)[some] * n_times
         field = self.field.only(some)
-        found = []
-        for draw in range(N_DRAWS):
+        found = [np.zeros(0, int)] * N_DRAWS
+        for draw in range(round(self.presence * N_DRAWS)):
             scores = (field.spatial(states[:, draw]) + rng.standard_normal(scale.shape, np.float32)) / scale
             frame = before + (position - before > rng.random(n_frames)[before])
             rows, times = np.nonzero(limits > scores[frame].T)
-            found.append(first[rows] + times)
+            found[draw] = first[rows] + times
         ends = np.cumsum([0, *map(len, found)])
         shape = (N_DRAWS, len(self.used) * n_times)
         return sparse.csr_array((np.ones(ends[-1], bool), np.concatenate(found), ends), shape=shape)
