@@ -52,9 +52,8 @@ print(result, *result.warnings, sep="\n")
 # %%
 # From Python
 # -----------
-# eeg-stss removes no blinks or other artefacts. Clean the data in MNE as you always do, and pass the average
-# with the covariance of single trials. Any reference will do, and the rank lost to ICA or to interpolation is
-# found from the data.
+# Clean the data in MNE as you always do. Then pass the epochs or, as here, the average with the covariance of
+# single trials. Any reference will do, and the rank lost to ICA or to interpolation is found from the data.
 
 raw = mne.io.read_raw("clinic_raw.fif", preload=True)
 raw.info["bads"] = ["EEG F5-Ref"]
