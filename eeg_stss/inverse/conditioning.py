@@ -64,7 +64,7 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
     gram = weighted @ courses.T
     free = np.linalg.solve(gram + 0.01 * np.diag(gram.diagonal()), weighted @ coefficients[:count])
     maps = free + (search.maps(components) - free @ basis) @ basis.T
-    exists = expit([each.log_odds for each in components])
+    exists = expit([each.log_odds for each in components]) * (response.candidate is None)  # it was rejected
     cortical = [each.scan.single.sum() + each.scan.paired.sum() for each in components]
     coefficients[:count] -= courses.T * exists @ maps  # the doubtful share stays, as noise
     kept = courses.T * (exists * cortical) @ maps
@@ -100,7 +100,7 @@ class Guide:
         given = max(self.presence, _LEAST_GIVEN)
         graph = sparse.block_diag([mesh.edges for mesh in sources.meshes], format="csr")
         graph = graph[sources.used][:, sources.used]
-        self._found = [placed for placed in found or () if placed.posterior.sum() >= 0.01 * given]
+        self._found = [placed for placed in found or () if placed.posterior.sum() >= 0.01]
         self._inside = np.zeros((len(self._found), len(sources.areas)))
         for inside, placed in zip(self._inside, self._found, strict=True):
             sites = np.argsort(-placed.posterior)[:_MOST_CENTRES]
