@@ -52,7 +52,7 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
     whole = rank == basis.shape[1]
     noise = search.noise.turned(basis) if whole else response.noise(np.eye(rank), courses, search.weights)
 
-    components = response.components if response.candidate is None else [response.candidate]
+    components = response.reported
     spectrum = sum(each.size**2 * each.course.power for each in components) * noise.informative
     covariance = np.linalg.inv(noise.information(spectrum / spectrum.sum()))
     if given is not None:

@@ -28,7 +28,6 @@ class Placed:
     """A generator with its posterior over sites, which sums to the probability that it exists anywhere."""
 
     generator: Generator
-    site: int
     posterior: np.ndarray
     waveform: np.ndarray  # in the window, as a share of its own peak
 
@@ -39,7 +38,7 @@ def find_generators(
     """Describe each side of each component that is active in the window. `rows` numbers the sources."""
     geometry, search, window = response.geometry, response.search, response.stretch.window
     shift = float(np.hypot(_SHIFT_MM, _SHIFT_MM_PER_ERROR * head_error))
-    components = response.components if response.candidate is None else [response.candidate]
+    components = response.reported
     flips = None
     if trials is not None:
         atoms = np.array(
@@ -74,7 +73,7 @@ def find_generators(
                     geometry.sites.positions[site], THERE_MM, component.course.mean, others
                 )
                 generator = replace(generator, p_value=p_value)
-            found.append(Placed(generator=generator, site=site, posterior=posterior, waveform=relative))
+            found.append(Placed(generator=generator, posterior=posterior, waveform=relative))
     return found
 
 

@@ -117,6 +117,11 @@ class Response:
             self.candidate = self.search.weighed(best[0], self.search.log_evidence(best))
 
     @property
+    def reported(self) -> Components:
+        """The components, or else the candidate."""
+        return self.components if self.candidate is None else [self.candidate]
+
+    @property
     def courses(self) -> np.ndarray:
         """The components' time courses, shape (M, K)."""
         return np.reshape([each.course.mean for each in self.components], (-1, len(self._modelled)))

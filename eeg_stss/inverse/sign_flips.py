@@ -32,8 +32,7 @@ class SignFlips:
 
         sites = geometry.sites
         smallest = np.flatnonzero(sites.sizes == 0)
-        facing = abs(sites.axes[smallest, 0]).argmax(1) * (sites.axes.shape[1] == 1)
-        cells = np.c_[np.floor(sites.positions[smallest] / _SPACING_MM), facing]
+        cells = np.floor(sites.positions[smallest] / _SPACING_MM)
         chosen = smallest[np.unique(cells, axis=0, return_index=True)[1]]
         self._positions, self._data = sites.positions[chosen], search.data
 
