@@ -9,17 +9,17 @@ import mne
 import numpy as np
 from benchmarks.cases import make_case, make_head
 from benchmarks.measures import transport_mm
+from paper.gibbs import gibbs
+from paper.lead_field import lead_field_problem
 
 from eeg_stss import localize, solve
-from eeg_stss.cortex import kernel
 from eeg_stss.ep.dense_model import SpikeSlabPrior
 from eeg_stss.ep.field import Field
 from eeg_stss.ep.model import Model
 from eeg_stss.ep.schedule import Settings, fit
-from eeg_stss.localization import inference, sensing
-from eeg_stss.localization.problem import Problem
-from eeg_stss.paper.gibbs import gibbs
-from eeg_stss.paper.lead_field import lead_field_problem
+from eeg_stss.head import kernel
+from eeg_stss.inverse import inference, sensing
+from eeg_stss.inverse.problem import Problem
 
 SCENARIOS = ("focal", "extended", "sequence", "oscillation")
 

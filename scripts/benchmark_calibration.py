@@ -10,19 +10,19 @@ from benchmarks import measures
 from benchmarks.cases import Head, cases, make_case, make_head
 from benchmarks.methods import ours
 from matplotlib.figure import Figure
+from paper.problems import squared_exponential
 
 from eeg_stss import Prior, localize, sample_prior
+from eeg_stss._util.files import atomic_path
 from eeg_stss.ep.dense_model import SpikeSlabPrior
 from eeg_stss.ep.field import Field
 from eeg_stss.ep.frames import cosine_frames
 from eeg_stss.ep.model import Model
 from eeg_stss.ep.schedule import Settings, fit
-from eeg_stss.files import atomic_path
-from eeg_stss.localization.options import Options
-from eeg_stss.localization.posing import pose
-from eeg_stss.localization.problem import Problem
-from eeg_stss.localization.setup import set_up
-from eeg_stss.paper.problems import squared_exponential
+from eeg_stss.inverse.options import Options
+from eeg_stss.inverse.posing import pose
+from eeg_stss.inverse.problem import Problem
+from eeg_stss.inverse.setup import set_up
 
 
 def on_model(head: Head, prior: Prior, seeds: range) -> tuple[np.ndarray, np.ndarray]:

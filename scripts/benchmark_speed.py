@@ -20,9 +20,9 @@ from threadpoolctl import threadpool_limits
 
 from eeg_stss import localize
 from eeg_stss.ep.model import Model
-from eeg_stss.localization.options import Options
-from eeg_stss.localization.posing import pose
-from eeg_stss.localization.setup import set_up
+from eeg_stss.inverse.options import Options
+from eeg_stss.inverse.posing import pose
+from eeg_stss.inverse.setup import set_up
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:

@@ -14,9 +14,9 @@ import numpy as np
 from tqdm import tqdm
 
 import eeg_stss
-from eeg_stss.demo.simulation import CURRENT_DENSITY, Source, cap_info, simulate
 from eeg_stss.head.mask import cortex_mask
 from eeg_stss.head.template import template_forward
+from eeg_stss.pipeline.simulation import CURRENT_DENSITY, Source, cap_info, simulate
 
 FOUND_MM = 25.0  # from a patch's peak to the nearest active source
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from eeg_stss import GroupResult, Prior, Result
 from eeg_stss.head import fsaverage, template
-from eeg_stss.result.anatomy import Anatomy
+from eeg_stss.head.anatomy import Anatomy
 from eeg_stss.result.generators import Generator
 from eeg_stss.result.store import FORMAT_VERSION
 from tests.synthetic import from_draws, make_info, make_source_space

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from paper.exact import enumerate_posterior
+from paper.problems import tiny_problem
+from paper.runs import Run, cell
 
 from eeg_stss import solve
-from eeg_stss.paper.exact import enumerate_posterior
-from eeg_stss.paper.problems import tiny_problem
-from eeg_stss.paper.runs import Run, cell
 
 CASES = {
     "Base": {},

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-
-from eeg_stss.paper.experiments import Setting, measure
-from eeg_stss.paper.figures import plot_supports
-from eeg_stss.paper.methods import METHODS, estimate
-from eeg_stss.paper.runs import Run, cell
+from paper.experiments import Setting, measure
+from paper.figures import plot_supports
+from paper.methods import METHODS, estimate
+from paper.runs import Run, cell
 
 PAPER_F = (0.450, 0.763, 0.902, 0.663, 0.935)
 

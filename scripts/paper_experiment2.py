@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from eeg_stss.paper.experiments import Setting, curves
-from eeg_stss.paper.runs import Run
+from paper.experiments import Setting, curves
+from paper.runs import Run
 
 
 def main(argv: Sequence[str] | None = None) -> None:

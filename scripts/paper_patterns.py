@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import islice, product
 
-from eeg_stss.paper.experiments import shortened
-from eeg_stss.paper.methods import estimate, score
-from eeg_stss.paper.problems import Pattern, paper_pattern, paper_patterns, paper_problem
-from eeg_stss.paper.runs import Run, cell
+from paper.experiments import shortened
+from paper.methods import estimate, score
+from paper.problems import Pattern, paper_pattern, paper_patterns, paper_problem
+from paper.runs import Run, cell
 
 
 def trial(pattern: Pattern, correlation: float, seed: list[int]) -> dict[str, float]:

@@ -5,15 +5,15 @@ from dataclasses import asdict
 from functools import partial
 
 import numpy as np
+from paper.experiments import Setting
+from paper.figures import plot_agreement
+from paper.gibbs import Sampled, gibbs, pooled
+from paper.lead_field import lead_field_problem
+from paper.metrics import f_measure, nmse
+from paper.problems import Simulation
+from paper.runs import Run, cell
 
 from eeg_stss import solve
-from eeg_stss.paper.experiments import Setting
-from eeg_stss.paper.figures import plot_agreement
-from eeg_stss.paper.gibbs import Sampled, gibbs, pooled
-from eeg_stss.paper.lead_field import lead_field_problem
-from eeg_stss.paper.metrics import f_measure, nmse
-from eeg_stss.paper.problems import Simulation
-from eeg_stss.paper.runs import Run, cell
 
 SWEEPS = {"r = 0.05": 1000, "r = 0.95": 1000, "lead field": 12_000}  # weak data mix slowly
 

@@ -11,8 +11,8 @@ import mne
 import nibabel as nib
 import numpy as np
 
-from eeg_stss.demo.simulation import SFREQ, Source, cap_info, simulate
 from eeg_stss.head import fsaverage, template
+from eeg_stss.pipeline.simulation import SFREQ, Source, cap_info, simulate
 
 SCALE = 0.95
 SOURCES = {  # in MNI coordinates

@@ -9,10 +9,10 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from eeg_stss.cache import fingerprint
+from eeg_stss._util.cache import fingerprint
 from eeg_stss.cli import main
-from eeg_stss.demo.simulation import Source, cap_info, simulate
 from eeg_stss.head.template import template_forward
+from eeg_stss.pipeline.simulation import Source, cap_info, simulate
 
 SOURCES = {"left": Source((-22, -98, 4), 0.1), "right": Source((24, -96, 4), 0.1)}
 WINDOW = ("--tmin", "0.09", "--tmax", "0.11")
@@ -65,7 +65,7 @@ class Study:
         shutil.copytree(files, folder, dirs_exist_ok=True)
         monkeypatch.chdir(folder)
         self._capsys, self.localized, self.arguments = capsys, [], []
-        module = import_module("eeg_stss.localization.localize")
+        module = import_module("eeg_stss.api.localize")
         self.localize = localize = module.localize
 
         def remembering(condition, **options):

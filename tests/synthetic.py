@@ -10,11 +10,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from eeg_stss import __version__
+from eeg_stss.api.result import Result
 from eeg_stss.head import template
-from eeg_stss.result.anatomy import Anatomy
-from eeg_stss.result.core import Result
+from eeg_stss.head.anatomy import Anatomy
+from eeg_stss.prior import Prior
 from eeg_stss.result.draws import StoredDraws
-from eeg_stss.result.prior import Prior
 
 
 @dataclass(frozen=True)

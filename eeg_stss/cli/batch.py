@@ -9,14 +9,14 @@ from contextlib import closing
 import mne
 from tqdm import tqdm
 
-from ..batch.discover import discover
-from ..batch.folder import Folder
-from ..batch.groups import Group, write_groups
-from ..batch.job import Job, Outcome
-from ..batch.plan import Task, plan
-from ..batch.summary import count, write_summary
-from ..batch.workers import on_dask, on_joblib
-from ..messages import warn
+from .._util.messages import warn
+from ..pipeline.discover import discover
+from ..pipeline.folder import Folder
+from ..pipeline.groups import Group, write_groups
+from ..pipeline.job import Job, Outcome
+from ..pipeline.plan import Task, plan
+from ..pipeline.summary import count, write_summary
+from ..pipeline.workers import on_dask, on_joblib
 from . import console
 from .options import template_job, with_subjects_dir
 from .parser import UsageError

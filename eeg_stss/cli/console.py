@@ -13,8 +13,8 @@ from typing import TextIO
 
 from tqdm import tqdm
 
-from ..batch.errors import one_line
-from ..batch.job import Outcome
+from .._util.errors import one_line
+from ..pipeline.job import Outcome
 
 
 def say(text: object = "", indent: int = 0) -> None:

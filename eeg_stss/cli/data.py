@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..datasets import fetch, manifest
+from ..io.datasets import fetch, manifest
 from . import console
 
 

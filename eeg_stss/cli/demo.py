@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..batch.folder import Folder
-from ..datasets import fetch, manifest
-from ..demo.jobs import DATASET_JOBS, SOURCES, simulated_job
-from ..result.core import Result
-from ..result.file import read_result
+from ..api.result import Result, read_result
+from ..io.datasets import fetch, manifest
+from ..pipeline.demos import DATASET_JOBS, SOURCES, simulated_job
+from ..pipeline.folder import Folder
 from ..result.findings import split
 from . import console
 from .run import run_job

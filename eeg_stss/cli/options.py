@@ -6,9 +6,9 @@ from typing import Any
 
 import mne
 
-from ..batch.job import Job, Model, Products
-from ..batch.names import absolute
-from ..recordings.options import ReadOptions
+from ..io.options import ReadOptions
+from ..pipeline.job import Job, Model, Products
+from ..pipeline.names import absolute
 from .parser import UsageError
 
 

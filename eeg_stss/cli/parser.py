@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..batch.names import absolute, channel_list, file_or_name
+from ..pipeline.names import absolute, channel_list, file_or_name
 
 DEMO_FOLDER = "eeg-stss-demo"
 DEMO_DATASETS = ("sample", "eegbci")

@@ -4,12 +4,12 @@ from argparse import Namespace
 from collections import defaultdict
 from pathlib import Path
 
-from ..batch.discover import TABLES, file_job
-from ..batch.folder import Folder
-from ..batch.job import Job, Outcome
-from ..batch.plan import check_files, plan
-from ..batch.recording import process
-from ..messages import warn
+from .._util.messages import warn
+from ..pipeline.discover import TABLES, file_job
+from ..pipeline.folder import Folder
+from ..pipeline.job import Job, Outcome
+from ..pipeline.plan import check_files, plan
+from ..pipeline.recording import process
 from . import console
 from .options import template_job, with_subjects_dir
 

@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from ..batch.products import RESULT_ENDING
-from ..result.file import read_result
+from ..api.result import read_result
+from ..pipeline.products import RESULT_ENDING
 from . import console
 
 _OPTIONS = ("layer", "surface", "threshold", "time", "annot", "subjects_dir")

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..messages import warn
+from .._util.messages import warn
 from .dense_model import SpikeSlabPrior, check_memory, count, matrix, positive
 from .dense_schedule import iterate
 from .dense_state import Approximation, Problem

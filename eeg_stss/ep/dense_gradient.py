@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..messages import warn
+from .._util.messages import warn
 from .dense import Posterior
 from .dense_gaussians import MarkovChain, gamma_cavity, x_cavity
 from .dense_model import check_memory

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .batches import BatchMap
+from .._util.threads import BatchMap
 
 _NEGLIGIBLE = 1e-2  # of the prior's curvature
 _MOST_CG_STEPS = 20

@@ -10,8 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
+from .._util.threads import BatchMap
 from .anderson import Anderson
-from .batches import BatchMap
 from .model import Model
 from .sites import probit, site_precision
 from .smoother import LatentCovariance

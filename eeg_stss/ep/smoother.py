@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from .batches import BatchMap
+from .._util.threads import BatchMap
 from .field import Field
 
 

@@ -7,8 +7,8 @@ whose curvature does see that. Nothing here moves a fixed point.
 
 import numpy as np
 
+from .._util.threads import BatchMap
 from .anderson import Anderson
-from .batches import BatchMap
 from .model import Model
 from .state import State
 from .sweep import Sweep

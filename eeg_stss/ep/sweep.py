@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .batches import BatchMap
+from .._util.threads import BatchMap
 from .likelihood import likelihood
 from .model import Model
 from .sites import Slab, probit, site_precision, tilt

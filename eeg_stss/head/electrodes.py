@@ -7,9 +7,9 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.utils import logger
 
-from ..messages import warn
-from ..recordings.names import AUXILIARY, OLD_NAMES, biosemi_sockets, listing, match_names, standard_names
-from ..recordings.quality import has_position
+from .._util.messages import warn
+from ..sensors.names import AUXILIARY, OLD_NAMES, biosemi_sockets, listing, match_names, standard_names
+from ..sensors.quality import has_position
 from . import registration
 from .registration import fit_sphere, misfit, similarity
 from .sites import montage_points, nearest_on_scalp, standard_sites, template_fiducials

@@ -6,7 +6,7 @@ from functools import partial
 
 import mne
 
-from ..cache import cached_file
+from .._util.cache import cached_file
 
 CONDUCTIVITY = (0.3, 0.006, 0.3)  # S/m in brain, skull and scalp: MNE's defaults
 

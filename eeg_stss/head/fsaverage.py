@@ -9,7 +9,7 @@ import nibabel as nib
 import numpy as np
 from scipy.special import softmax
 
-from ..cache import cached_arrays
+from .._util.cache import cached_arrays
 
 VERSION = 2  # raise it whenever the template's geometry changes
 SCALP = 0.0033  # its thickness, as in the BEM that MNE offers for download

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
-from ..messages import warn
+from .._util.messages import warn
 from . import fsaverage
 from .registration import misfit
 

@@ -12,11 +12,11 @@ import numpy as np
 from mne.io.constants import FIFF
 from scipy.spatial import KDTree
 
-from ..cache import cached_file, fingerprint
-from ..messages import warn
-from ..recordings.formats import guarded, read_guarded
-from ..recordings.names import listing
-from ..recordings.quality import has_position
+from .._util.cache import cached_file, fingerprint
+from .._util.messages import warn
+from .._util.reading import guarded, read_guarded
+from ..sensors.names import listing
+from ..sensors.quality import has_position
 from .electrodes import MIN_ELECTRODES
 from .forwards import CONDUCTIVITY, cached_bem, cached_forward, pick_rows
 from .fsaverage import head_to_mri

@@ -10,8 +10,8 @@ import mne
 import nibabel as nib
 import numpy as np
 
-from ..cache import cache_dir, cached_arrays, cached_file, fingerprint
-from ..files import atomic_path
+from .._util.cache import cache_dir, cached_arrays, cached_file, fingerprint
+from .._util.files import atomic_path
 from . import fsaverage
 from .electrodes import fit_electrodes, with_positions
 from .forwards import CONDUCTIVITY, cached_bem, cached_forward, pick_rows

@@ -8,10 +8,10 @@ from scipy.fft import idct
 from scipy.sparse.csgraph import dijkstra
 from scipy.special import expit
 
-from ..localization.sources import Sources
 from .generators import Placed
 from .geometry import Geometry
 from .response import Response
+from .sources import Sources
 
 _CEILING = 2.5  # noise is turned down to this multiple of its level at the response's own frequencies
 _MOST_CENTRES = 200

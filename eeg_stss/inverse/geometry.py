@@ -7,12 +7,12 @@ from mne.transforms import apply_trans
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
-from ..cortex.kernel import patches
+from ..head.anatomy import Anatomy
 from ..head.eyes import eye_maps
-from ..localization.inputs import Inputs
-from ..localization.sources import Sources
-from ..result.anatomy import Anatomy
+from ..head.kernel import patches
+from .inputs import Inputs
 from .maps import Hypotheses, Sites, matrix_power
+from .sources import Sources
 
 # The directions of sensor space that are searched. Finer ones are lost in the head's error.
 TEMPLATE_DIRECTIONS, OWN_DIRECTIONS = 32, 48

@@ -9,49 +9,21 @@ import mne
 import numpy as np
 from scipy import sparse
 
-from .anatomy import PathLike
-from .atlas import find_atlas, label_rows
+from ..head.anatomy import PathLike
+from ..head.atlas import find_atlas, label_rows
+from ..prior import Prior
 from .draws import SupportSampler, group_probability
 from .findings import probability_text
 from .generators import Generator
 from .maps import Maps
 from .patches import Patch, find_patches
 from .peaks import Peak, find_peak
-from .prior import Prior
 from .store import target_path
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result(Maps):
-    """The posterior of one evoked response, from `localize` or `read_result`.
-
-    Attributes
-    ----------
-    stc : SourceEstimate | VolSourceEstimate | MixedSourceEstimate
-        The posterior mean in A·m, shape (n_vertices, n_times), on every vertex of the forward. It is signed
-        along the normal on a surface, and a length where orientation is free. Like the next two, copy it
-        before MNE changes it in place: ``result.stc.copy().crop(0.1, 0.2)``.
-    support : SourceEstimate | VolSourceEstimate | MixedSourceEstimate
-        The probability that each vertex is active at each time.
-    std : SourceEstimate | VolSourceEstimate | MixedSourceEstimate
-        The posterior standard deviation in A·m.
-    converged : bool
-        Whether Expectation Propagation met its convergence test.
-    n_iter : int
-        The number of sweeps.
-    log_evidence : float
-        EP's approximation to log p(Y).
-    prior : Prior
-        The hyperparameters used. Pass it to `localize` as ``prior=`` to reuse them.
-    predicted : mne.Evoked
-        What the posterior mean predicts at the channels used, average-referenced, in V.
-    residual : mne.Evoked
-        The measured response less `predicted`.
-    warnings : tuple of str
-        Every warning of the run.
-    provenance : dict
-        JSON values under "inputs", "settings" and "versions".
-    """
+class SubjectMaps(Maps):
+    """The posterior of one evoked response, and the questions that it answers. `Result` documents it."""
 
     converged: bool
     n_iter: int

@@ -11,8 +11,8 @@ import nibabel as nib
 import numpy as np
 from nibabel.gifti import GiftiDataArray, GiftiImage, GiftiMetaData
 
-from ..files import PARTIAL_PREFIX, atomic_path
-from .anatomy import HEMIS, Anatomy, Estimate, PathLike
+from .._util.files import PARTIAL_PREFIX, atomic_path
+from ..head.anatomy import HEMIS, Anatomy, Estimate, PathLike
 from .maps import Maps
 from .store import target_path
 from .tsv import write_tsv

@@ -9,40 +9,20 @@ import numpy as np
 from scipy import sparse
 
 from .. import __version__
-from ..messages import warn
-from .anatomy import Anatomy, PathLike
-from .core import Result
+from .._util.messages import warn
+from ..head.anatomy import Anatomy, PathLike
+from ..head.surface import Surface
+from ..prior import Prior
+from .core import SubjectMaps
 from .draws import StoredDraws
 from .generators import Generator
-from .group import GroupResult
+from .group import GroupMaps
 from .maps import ESTIMATES, Maps
-from .prior import Prior
 from .store import Tree, damaged, json_values, read_tree, write_tree
-from .surface import Surface
 
 
-def read_result(fname: PathLike) -> Result | GroupResult:
-    """Read a file that ``save`` or the command line wrote.
-
-    It needs neither the recording nor the forward, and it answers every question as the original did.
-
-    Parameters
-    ----------
-    fname : path-like
-        A ``-stss.h5`` file.
-
-    Returns
-    -------
-    result : Result | GroupResult
-        A group result for the files under a batch's ``group/``.
-
-    Raises
-    ------
-    OSError
-        If the file is missing or damaged.
-    ValueError
-        If it is no eeg-stss result, or has a newer format than this version reads.
-    """
+def read_maps(fname: PathLike) -> SubjectMaps | GroupMaps:
+    """Read one subject's result, or a group's."""
     path = Path(fname).expanduser()
     tree = read_tree(path)
     try:
@@ -50,9 +30,9 @@ def read_result(fname: PathLike) -> Result | GroupResult:
         shared = {name: anatomy.estimate(tree[name], tree["tmin"], tree["tstep"]) for name in ESTIMATES}
         shared |= {"warnings": tuple(tree["warnings"]), "provenance": tree["provenance"], "_anatomy": anatomy}
         if tree["kind"] == "group":
-            return GroupResult(condition=tree["condition"], subjects=tuple(tree["subjects"]), **shared)
+            return GroupMaps(condition=tree["condition"], subjects=tuple(tree["subjects"]), **shared)
         generators = tree.get("generators")
-        return Result(
+        return SubjectMaps(
             converged=tree["converged"],
             n_iter=tree["n_iter"],
             log_evidence=tree["log_evidence"],
@@ -70,7 +50,7 @@ def read_result(fname: PathLike) -> Result | GroupResult:
         raise damaged(path, f"it lacks {error}") from error
 
 
-def write_result(result: Result, path: Path) -> Path:
+def write_result(result: SubjectMaps, path: Path) -> Path:
     """Write one subject's result."""
     draws = _draws_tree(result._joint())
     tree = _shared_tree(result, "result") | {
@@ -89,7 +69,7 @@ def write_result(result: Result, path: Path) -> Path:
     return write_tree(path, tree)
 
 
-def write_group(group: GroupResult, path: Path) -> Path:
+def write_group(group: GroupMaps, path: Path) -> Path:
     """Write a group result."""
     tree = _shared_tree(group, "group") | {"condition": group.condition, "subjects": group.subjects}
     return write_tree(path, tree)

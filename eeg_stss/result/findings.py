@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from .group import GroupResult
+    from .group import GroupMaps
     from .patches import Patch
 
 FINDING_PROBABILITY = 0.9
@@ -43,7 +43,7 @@ def verdict(patches: Sequence["Patch"]) -> str:
     return NOTHING + f" There {'is' if weak == 1 else 'are'} {candidates}, which may be noise." * bool(weak)
 
 
-def subjects_with_findings(group: "GroupResult") -> int | None:
+def subjects_with_findings(group: "GroupMaps") -> int | None:
     """Return how many of a group's subjects have a finding, or None if it was stored without that count."""
     return group.provenance.get("inputs", {}).get(WITH_FINDINGS)
 

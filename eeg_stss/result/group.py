@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from .. import __version__
-from ..messages import record_warnings, warn
-from .anatomy import PathLike
-from .atlas import find_atlas
-from .core import Result
+from .._util.messages import record_warnings, warn
+from ..head.anatomy import PathLike
+from ..head.atlas import find_atlas
+from ..head.morph import fsaverage_anatomy, to_fsaverage
+from .core import SubjectMaps
 from .export import export
 from .maps import Maps
-from .morph import fsaverage_anatomy, to_fsaverage
 from .peaks import Peak, find_peak
 from .store import target_path
 
@@ -22,24 +22,8 @@ _SLACK = 1e-3  # of a sample: times read from FIF are in single precision
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class GroupResult(Maps):
-    """One condition's maps across subjects, on fsaverage with 2,562 vertices a hemisphere.
-
-    Attributes
-    ----------
-    stc : SourceEstimate
-        The mean over subjects of the posterior mean's magnitude, in A·m. Signs are dropped first: they
-        follow each subject's folds, and would cancel.
-    support : SourceEstimate
-        The expected share of subjects in whom each vertex is active at each time: the mean of their supports.
-    std : SourceEstimate
-        The standard deviation of the magnitude between subjects, in A·m. Zero for a single subject.
-    condition : str
-    subjects : tuple of str
-    warnings : tuple of str
-    provenance : dict
-        JSON values under "inputs" and "versions".
-    """
+class GroupMaps(Maps):
+    """One condition's maps across subjects. `GroupResult` documents them."""
 
     condition: str
     subjects: tuple[str, ...]
@@ -91,7 +75,7 @@ class GroupBuilder:
         self._times, self._tstep = np.zeros(0), 0.0
         self._sums = np.zeros(0)  # of magnitudes, of their squares and of supports
 
-    def add(self, result: Result, subject: str) -> None:
+    def add(self, result: SubjectMaps, subject: str) -> None:
         """Include one subject. A ValueError leaves the group as it was."""
         result._check_whole()
         own = result.times
@@ -115,7 +99,7 @@ class GroupBuilder:
         self._times, self._tstep = times[shared], tstep
         self._subjects.append(subject)
 
-    def finish(self) -> GroupResult:
+    def finish(self) -> GroupMaps:
         """Return the maps of the subjects added so far."""
         if not (n := len(self._subjects)):
             raise ValueError(f"The group for {self._condition!r} has no subjects. Add a result first.")
@@ -138,7 +122,7 @@ class GroupBuilder:
             anatomy.estimate(data.astype(np.float32), float(self._times[0]), self._tstep)
             for data in (mean, share.clip(0, 1), std)
         ]
-        return GroupResult(
+        return GroupMaps(
             stc=maps[0],
             support=maps[1],
             std=maps[2],

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .anatomy import Anatomy, Estimate
-from .atlas import Atlas
+from ..head.anatomy import Anatomy, Estimate
+from ..head.atlas import Atlas
 from .draws import active_sizes, share_active
 from .findings import evidence, is_finding
 from .generators import Generator, generator_territories, joined

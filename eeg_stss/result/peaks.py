@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from .anatomy import HEMIS, Anatomy, Estimate
-from .atlas import Atlas
+from ..head.anatomy import HEMIS, Anatomy, Estimate
+from ..head.atlas import Atlas
 from .draws import group_probability
 from .findings import probability_text
 

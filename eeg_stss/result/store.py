@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import h5py
 import numpy as np
 
-from ..files import atomic_path
+from .._util.files import atomic_path
 
 Tree: TypeAlias = dict[str, Any]
 

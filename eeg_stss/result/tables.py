@@ -5,9 +5,9 @@ from typing import TypeAlias
 import numpy as np
 from mne.utils import logger
 
-from .anatomy import PathLike
-from .atlas import HOW_TO_GET_NAMES, Atlas, find_atlas
-from .core import Result
+from ..head.anatomy import PathLike
+from ..head.atlas import HOW_TO_GET_NAMES, Atlas, find_atlas
+from .core import SubjectMaps
 from .draws import group_probability
 from .findings import is_finding, split
 from .patches import Patch
@@ -15,7 +15,9 @@ from .patches import Patch
 Table: TypeAlias = tuple[list[str], list[list[object]]]  # the header and the rows
 
 
-def result_tables(result: Result, annot: PathLike | None, subjects_dir: PathLike | None) -> dict[str, Table]:
+def result_tables(
+    result: SubjectMaps, annot: PathLike | None, subjects_dir: PathLike | None
+) -> dict[str, Table]:
     """Return the table of patches and, where there is an atlas, that of regions."""
     tables = {
         "patches": patch_table(result.patches(annot=annot, subjects_dir=subjects_dir), result.condition)
@@ -56,7 +58,7 @@ def patch_table(patches: list[Patch], condition: str) -> Table:
     return header.split(), rows
 
 
-def region_table(result: Result, atlas: Atlas) -> Table:
+def region_table(result: SubjectMaps, atlas: Atlas) -> Table:
     """Return one row for each region, strongest first, at the time when its summed magnitude peaks."""
     sizes = result._anatomy.sizes
     probability = group_probability(result._joint(), result.support.data, atlas.regions, sizes)

@@ -14,7 +14,7 @@ from scipy.special import softmax
 from scipy.stats import chi2
 
 from ..head import fsaverage
-from ..result.core import Result
+from ..result.core import SubjectMaps
 from .canvas import INK, LINE_COLOURS, MUTED, draw_mesh, house_style, png, project, shorten
 from .exhibit import Exhibit
 from .findings import moments
@@ -35,12 +35,12 @@ class Check:
     picture: bytes | None
 
 
-def checks(exhibit: Exhibit, result: Result) -> list[Check]:
+def checks(exhibit: Exhibit, result: SubjectMaps) -> list[Check]:
     with house_style():
         return [_electrodes(exhibit), _scalp_maps(exhibit, result), _residual(result), _convergence(result)]
 
 
-def explained(result: Result, samples: slice | list[int] = slice(None)) -> float:
+def explained(result: SubjectMaps, samples: slice | list[int] = slice(None)) -> float:
     """Return the share of the measured power, at the electrodes, that the posterior mean explains."""
     residual = result.residual.data[:, samples]
     power = ((result.predicted.data[:, samples] + residual) ** 2).sum()
@@ -126,7 +126,7 @@ def _read_scalp(path: Path) -> Mesh:
     return mne.read_surface(path, verbose="error")
 
 
-def _scalp_maps(exhibit: Exhibit, result: Result) -> Check:
+def _scalp_maps(exhibit: Exhibit, result: SubjectMaps) -> Check:
     scene = exhibit.scene
     predicted, residual = 1e6 * result.predicted.data, 1e6 * result.residual.data
     rows = {"Measured": predicted + residual, "Predicted": predicted, "Residual": residual}
@@ -180,7 +180,7 @@ def _topomap(ax: Axes, values: np.ndarray, info: mne.Info, limit: float) -> Axes
         return None
 
 
-def _residual(result: Result) -> Check:
+def _residual(result: SubjectMaps) -> Check:
     residual, times = result._whitened_residual, 1e3 * result.times
     rank, marker = len(residual), "." if len(times) == 1 else ""
     figure = _figure(2.3, wspace=0.16)
@@ -199,7 +199,7 @@ def _residual(result: Result) -> Check:
     return Check("Whitened residual", text, png(figure, _DPI))
 
 
-def _convergence(result: Result) -> Check:
+def _convergence(result: SubjectMaps) -> Check:
     history, tol = np.asarray(result._history, float), result.provenance.get("settings", {}).get("tol")
     sweeps = count(result.n_iter, "sweep")
     if result.converged:

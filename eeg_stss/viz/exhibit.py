@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..result.anatomy import PathLike
-from ..result.atlas import Atlas, find_atlas
-from ..result.core import Result
+from ..head.anatomy import PathLike
+from ..head.atlas import Atlas, find_atlas
+from ..result.core import SubjectMaps
 from ..result.findings import NOTHING_IN_GROUP, Listed, split, subjects_with_findings, verdict
 from ..result.patches import Patch
 from ..result.peaks import Peak
@@ -26,7 +26,9 @@ class Exhibit:
     @cached_property
     def scene(self) -> Scene:
         result = self.result
-        stands_out = bool(self.found) if isinstance(result, Result) else subjects_with_findings(result) != 0
+        stands_out = (
+            bool(self.found) if isinstance(result, SubjectMaps) else subjects_with_findings(result) != 0
+        )
         return replace(Scene.of(result), stands_out=stands_out)
 
     @cached_property
@@ -40,7 +42,7 @@ class Exhibit:
     @cached_property
     def patches(self) -> list[Patch]:
         """Empty for a group, which has no joint posterior."""
-        if not isinstance(self.result, Result):
+        if not isinstance(self.result, SubjectMaps):
             return []
         return self.result.patches(annot=self.annot, subjects_dir=self.subjects_dir)
 
@@ -56,7 +58,7 @@ class Exhibit:
     @cached_property
     def findings(self) -> list[Finding]:
         """What the maps point out, the strongest first. Empty if nothing stands out."""
-        if isinstance(self.result, Result):
+        if isinstance(self.result, SubjectMaps):
             return point_out(self.scene, self.found)
         return [around(self.scene, self.peak)] if self.scene.stands_out else []
 
@@ -81,7 +83,7 @@ class Exhibit:
     @property
     def note(self) -> str:
         """The result in one line, including what should make a reader wary of it."""
-        if isinstance(self.result, Result):
+        if isinstance(self.result, SubjectMaps):
             return verdict(self.patches) + " The solver did not converge." * (not self.result.converged)
         mean = f"Mean of {count(len(self.result.subjects), 'subject')}, on fsaverage."
         if (n := subjects_with_findings(self.result)) is None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..result.anatomy import Estimate
+from ..head.anatomy import Estimate
 from ..result.findings import Listed, is_finding
 from ..result.peaks import Peak
 from .canvas import INK, LINE_COLOURS, MUTED

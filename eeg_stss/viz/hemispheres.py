@@ -9,9 +9,9 @@ import numpy as np
 from nibabel import freesurfer
 from scipy import sparse
 
+from ..head.anatomy import Anatomy, PathLike
 from ..head.fsaverage import N_VERTICES, cortex_data
-from ..result.anatomy import Anatomy, PathLike
-from ..result.surface import Surface
+from ..head.surface import Surface
 from .layers import GREY
 
 SURFACES = ("inflated", "folded")

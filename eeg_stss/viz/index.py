@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 
-from ..result.anatomy import PathLike
+from ..head.anatomy import PathLike
 from .output import render, write_bytes
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from ..result.core import Result
+from ..result.core import SubjectMaps
 from ..result.findings import FINDING_PROBABILITY
-from ..result.group import GroupResult
+from ..result.group import GroupMaps
 from .scene import AnyResult, count, number
 
 REFERENCE = (
@@ -25,7 +25,7 @@ def methods(result: AnyResult) -> str:
         f"Sources were estimated {window} with {program} and {library}, under a spatio-temporal "
         "spike-and-slab prior (Andersen, Winther and Hansen), by Expectation Propagation."
     )
-    return " ".join([opening, *(_subject(result) if isinstance(result, Result) else _group(result))])
+    return " ".join([opening, *(_subject(result) if isinstance(result, SubjectMaps) else _group(result))])
 
 
 def tables(result: AnyResult) -> dict[str, Rows]:
@@ -36,7 +36,7 @@ def tables(result: AnyResult) -> dict[str, Rows]:
     }
 
 
-def _subject(result: Result) -> Iterator[str]:
+def _subject(result: SubjectMaps) -> Iterator[str]:
     anatomy, rank = result._anatomy, len(result._whitened_residual)
     yield (
         f"The data of {count(len(result.predicted.ch_names), 'EEG channel')}, sampled at "
@@ -68,7 +68,7 @@ def _subject(result: Result) -> Iterator[str]:
     )
 
 
-def _generators(result: Result) -> Iterator[str]:
+def _generators(result: SubjectMaps) -> Iterator[str]:
     inputs = result.provenance.get("inputs", {})
     origin = "the average"
     if n_trials := inputs.get("n_trials"):
@@ -83,7 +83,7 @@ def _generators(result: Result) -> Iterator[str]:
         yield "P-values are corrected over the whole cortex and window, by random sign flips of the trials."
 
 
-def _group(result: GroupResult) -> Iterator[str]:
+def _group(result: GroupMaps) -> Iterator[str]:
     yield (
         f"The results of {count(len(result.subjects), 'subject')} were brought onto fsaverage. The maps show "
         "the mean over subjects of the posterior mean's magnitude, and the expected share of subjects in "

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.animation import FFMpegWriter, PillowWriter
 from matplotlib.figure import Figure
 
-from ..files import atomic_path
+from .._util.files import atomic_path
 from .canvas import house_style
 
 _DPI = 64  # a power of two, so that inches give back whole pixels

@@ -7,8 +7,8 @@ from pathlib import Path
 import jinja2
 
 from .. import __version__
-from ..files import atomic_path
-from ..result.anatomy import PathLike
+from .._util.files import atomic_path
+from ..head.anatomy import PathLike
 from ..result.findings import p_value_text, probability_text
 from .scene import count, number
 

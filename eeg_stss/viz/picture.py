@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..result.anatomy import Estimate, PathLike
+from ..head.anatomy import Estimate, PathLike
 from .canvas import INK, MUTED, draw_mesh, house_style, png, project, shorten
 from .exhibit import Exhibit
 from .findings import Finding, align_truth, moments, point_out, true_courses
@@ -66,7 +66,7 @@ def save_picture(
 
     Parameters
     ----------
-    result : Result | GroupResult
+    result : SubjectMaps | GroupMaps
     path : path-like
         Must end in ``.png``. An existing file is replaced.
     truth : SourceEstimate | None

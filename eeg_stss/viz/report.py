@@ -6,9 +6,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from plotly.offline import get_plotlyjs
 
-from ..result.anatomy import Estimate, PathLike
-from ..result.atlas import HOW_TO_GET_NAMES
-from ..result.core import Result
+from ..head.anatomy import Estimate, PathLike
+from ..head.atlas import HOW_TO_GET_NAMES
+from ..result.core import SubjectMaps
 from ..result.findings import FINDING_PROBABILITY
 from .canvas import house_style, png
 from .checks import checks
@@ -36,7 +36,7 @@ def write_report(
 
     Parameters
     ----------
-    result : Result | GroupResult
+    result : SubjectMaps | GroupMaps
     path : path-like
         Must end in ``.html`` or ``.htm``.
     title : str | None
@@ -65,7 +65,7 @@ def write_report(
         live=live_data(exhibit),
         keys={name: _key(exhibit.scene, name) for name in LAYERS},
         picture=still,
-        checks=checks(exhibit, result) if isinstance(result, Result) else [],
+        checks=checks(exhibit, result) if isinstance(result, SubjectMaps) else [],
         tables=tables(result),
         methods=methods(result),
         reference=REFERENCE,

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Self, TypeAlias
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..result.anatomy import Anatomy
+from ..head.anatomy import Anatomy
 
 if TYPE_CHECKING:
-    from ..result.core import Result
-    from ..result.group import GroupResult
+    from ..result.core import SubjectMaps
+    from ..result.group import GroupMaps
 
-AnyResult: TypeAlias = "Result | GroupResult"
+AnyResult: TypeAlias = "SubjectMaps | GroupMaps"
 
 NANO = 1e9
 CREDIBLE = 0.9

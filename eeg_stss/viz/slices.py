@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from mne.transforms import apply_trans
 from scipy import ndimage
 
-from ..result.anatomy import Anatomy, PathLike
+from ..head.anatomy import Anatomy, PathLike
 from .canvas import MUTED
 from .layers import GREY
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.image import imsave
 
-from ..files import atomic_path
-from ..result.anatomy import PathLike
+from .._util.files import atomic_path
+from ..head.anatomy import PathLike
 from .display import require_display
 from .exhibit import Exhibit
 from .hemispheres import best_view

@@ -14,12 +14,12 @@ from scipy import sparse
 from scipy.signal import butter, sosfiltfilt
 from scipy.sparse.csgraph import dijkstra
 
-from eeg_stss.cache import fingerprint
-from eeg_stss.cortex.mesh import source_meshes
+from eeg_stss._util.cache import fingerprint
 from eeg_stss.head import fsaverage
 from eeg_stss.head.electrodes import fit_electrodes, with_positions
 from eeg_stss.head.forwards import cached_forward
 from eeg_stss.head.mask import cortex_mask
+from eeg_stss.head.mesh import source_meshes
 from eeg_stss.head.template import subjects_dir, template_forward
 
 SFREQ = 200.0

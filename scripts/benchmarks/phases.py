@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
+from eeg_stss.api import localize
 from eeg_stss.ep import schedule, sweep
-from eeg_stss.localization import inference, learning, localize, posing
+from eeg_stss.inverse import inference, learning, posing
 
 PHASES = {
     "set-up": [(localize, "set_up"), (inference, "pose")],

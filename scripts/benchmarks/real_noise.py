@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from eeg_stss.recordings.names import match_names
+from eeg_stss.sensors.names import match_names
 
 SFREQ = 200.0
 TIMES = np.arange(-40, 61) / SFREQ

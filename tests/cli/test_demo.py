@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 import eeg_stss
-from eeg_stss.batch.job import Products
 from eeg_stss.cli import demo
-from eeg_stss.datasets import manifest
-from eeg_stss.demo.jobs import DATASET_JOBS
+from eeg_stss.io.datasets import manifest
+from eeg_stss.pipeline.demos import DATASET_JOBS
+from eeg_stss.pipeline.job import Products
 from tests.sample_standin import SOURCES
 from tests.study import results, summary
 
 
 @pytest.fixture(autouse=True)
 def _no_download(monkeypatch):
-    monkeypatch.setattr("eeg_stss.datasets._download", lambda _: pytest.fail("The dataset was not found"))
+    monkeypatch.setattr("eeg_stss.io.datasets._download", lambda _: pytest.fail("The dataset was not found"))
 
 
 def test_the_simulated_demo_finds_its_truth(study, monkeypatch):

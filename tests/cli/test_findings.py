@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import eeg_stss
-from eeg_stss.result.core import Result
+from eeg_stss.api.result import Result
 from eeg_stss.result.findings import NOTHING, NOTHING_IN_GROUP
 from eeg_stss.viz.exhibit import Exhibit
 from tests.study import summary

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import eeg_stss
-from eeg_stss.batch.folder import Folder
+from eeg_stss.pipeline.folder import Folder
 from tests.study import QUICK, results, summary
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 from eeg_stss import __version__
-from eeg_stss.batch.job import Model, Products
 from eeg_stss.cli import main
 from eeg_stss.cli.options import template_job
 from eeg_stss.cli.parser import DEMO_DATASETS, build_parser
-from eeg_stss.demo.jobs import DATASET_JOBS
-from eeg_stss.recordings.options import ReadOptions
+from eeg_stss.io.options import ReadOptions
+from eeg_stss.pipeline.demos import DATASET_JOBS
+from eeg_stss.pipeline.job import Model, Products
 
 ROOT = Path(__file__).parents[2]
 

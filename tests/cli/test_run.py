@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import eeg_stss
-from eeg_stss.batch import recording
+from eeg_stss.pipeline import recording
 from eeg_stss.result.findings import verdict
 from tests.study import WINDOW, results
 

@@ -5,11 +5,11 @@ import shutil
 from pathlib import Path
 
 import eeg_stss
-from eeg_stss.batch import plan
-from eeg_stss.batch.folder import Folder
+from eeg_stss.pipeline import plan
+from eeg_stss.pipeline.folder import Folder
 from tests.study import rename_conditions, results, summary
 
-RECEIPT = Path(__file__).parents[1] / "batch" / "data" / "receipt-1.json"
+RECEIPT = Path(__file__).parents[1] / "pipeline" / "data" / "receipt-1.json"
 LEFT = ("a-ave.fif", "--condition", "left")
 UPGRADED = "another version of eeg-stss made its results"
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from paper.metrics import nmse
+from paper.problems import paper_patterns, random_matrix, simulate
 
 from eeg_stss import solve
-from eeg_stss.paper.metrics import nmse
-from eeg_stss.paper.problems import paper_patterns, random_matrix, simulate
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 from scipy.stats import binom, multivariate_normal
 
 from eeg_stss.inverse.generators import _centre, find_generators
+from eeg_stss.inverse.options import Options
 from eeg_stss.inverse.response import Response
-from eeg_stss.localization.options import Options
-from eeg_stss.localization.setup import set_up
+from eeg_stss.inverse.setup import set_up
 from eeg_stss.sensors.trials import Trials
 from tests import ongoing
 from tests.caps import SOURCE_MM, coarse_forward

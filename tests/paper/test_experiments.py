@@ -2,11 +2,10 @@ from importlib import import_module
 
 import pytest
 from matplotlib.image import imread
-
-from eeg_stss.paper import experiments
-from eeg_stss.paper.experiments import Setting
-from eeg_stss.paper.methods import estimate, score
-from eeg_stss.paper.runs import Run
+from paper import experiments
+from paper.experiments import Setting
+from paper.methods import estimate, score
+from paper.runs import Run
 
 
 @pytest.fixture(scope="module")

@@ -2,9 +2,8 @@ from itertools import product
 
 import numpy as np
 import pytest
+from paper.metrics import f_measure, nmse, static_f
 from sklearn.metrics import f1_score
-
-from eeg_stss.paper.metrics import f_measure, nmse, static_f
 
 
 def test_nmse():

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from paper.problems import paper_pattern, paper_problem, random_matrix
 from scipy.linalg import toeplitz
-
-from eeg_stss.paper.problems import paper_pattern, paper_problem, random_matrix
 
 
 def test_columns_have_the_papers_correlation():

@@ -1,7 +1,6 @@
 import pytest
-
-from eeg_stss.paper import runs
-from eeg_stss.paper.runs import Run, cell
+from paper import runs
+from paper.runs import Run, cell
 
 
 def test_a_trial_is_computed_once_for_each_seed_and_mode(tmp_path):

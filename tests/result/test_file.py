@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from eeg_stss import Prior, read_result
+from eeg_stss import GroupResult, Prior, read_result
 from eeg_stss.result import file
 from eeg_stss.result.group import GroupBuilder
 from eeg_stss.result.store import FORMAT_VERSION, read_tree, write_tree
@@ -50,7 +50,7 @@ def test_everything_comes_back(results, kind, tmp_path):
 def test_a_group_comes_back(result, tmp_path):
     builder = GroupBuilder("a/b")
     builder.add(result, "01")
-    group = builder.finish()
+    group = GroupResult._of(builder.finish())
     np.testing.assert_equal(plain(read_result(group.save(tmp_path / "g-stss.h5"))), plain(group))
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from nibabel import freesurfer
 
+from eeg_stss import GroupResult
+from eeg_stss.api.result import Result
 from eeg_stss.head.fsaverage import cortex_data
-from eeg_stss.result.core import Result
 from eeg_stss.result.group import GroupBuilder
 
 HOSTILE = '</script><b id="bold">$\\x$ & "é"'
@@ -27,7 +28,7 @@ def group_of(result):
     builder = GroupBuilder("faces")
     for name in ("s1", "s2"):
         builder.add(result, name)
-    return builder.finish()
+    return GroupResult._of(builder.finish())
 
 
 def judge(monkeypatch, *probabilities, radius_mm=14.0, p_value=0.001):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from nibabel import freesurfer
 
+from eeg_stss.head.atlas import find_atlas
 from eeg_stss.head.fsaverage import cortex_data
-from eeg_stss.result.atlas import find_atlas
 from eeg_stss.viz.canvas import project
 from eeg_stss.viz.hemispheres import VIEWS, best_view, hemispheres
 from tests.synthetic import make_anatomy, nearest_source

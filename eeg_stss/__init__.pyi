@@ -1,0 +1,21 @@
+from .api.localize import localize, localize_epochs
+from .api.result import GroupResult, Result, read_result
+from .ep.dense import Posterior, solve
+from .ep.dense_gradient import EvidenceGradient, evidence_gradient
+from .ep.dense_model import sample_prior
+from .prior import Prior
+
+__version__: str
+__all__ = [
+    "EvidenceGradient",
+    "GroupResult",
+    "Posterior",
+    "Prior",
+    "Result",
+    "evidence_gradient",
+    "localize",
+    "localize_epochs",
+    "read_result",
+    "sample_prior",
+    "solve",
+]

@@ -1,0 +1,1 @@
+"""Atomic files, the cache, messages and threads. Nothing here knows of EEG."""

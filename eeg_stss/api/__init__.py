@@ -1,0 +1,1 @@
+"""What users call from Python: `localize` and its siblings, and the results that they return."""

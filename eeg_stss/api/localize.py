@@ -1,0 +1,174 @@
+"""Localize evoked responses and epochs."""
+
+from collections.abc import Iterable
+
+import mne
+import numpy as np
+
+from .._util.messages import record_warnings
+from ..head.anatomy import PathLike
+from ..inverse.inference import infer
+from ..inverse.options import Options
+from ..inverse.setup import Heads, set_up
+from ..io.averaging import Condition, epochs_condition
+from ..prior import Prior
+from ..sensors.covariance import trial_covariance
+from ..sensors.rank import Rank
+from ..sensors.trials import Trials
+from .result import Result
+
+
+def localize(
+    evoked: mne.Evoked | mne.BaseEpochs,
+    forward: mne.Forward | None = None,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    contrast: str | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    loose: float | str = "auto",
+    depth: float | None = 1.0,
+    rank: Rank = None,
+    prior: Prior | None = None,
+    subjects_dir: PathLike | None = None,
+    verbose: bool | str | int | None = None,
+) -> Result:
+    """Find where on the cortex a response arises, how far it spreads, when, and how surely.
+
+    Parameters
+    ----------
+    evoked : mne.Evoked | mne.Epochs
+        Its good EEG channels are used, in any reference. Epochs are averaged, and their trials show the
+        noise, so give them if you have them. No argument is changed.
+    forward : mne.Forward | None
+        Fixed or free, on a surface, volume or mixed source space. None is the template head.
+    noise_cov : mne.Covariance | None
+        The noise of single trials, which is divided by ``evoked.nave``. None estimates it from the trials, or
+        else from the baseline. Both are read before `tmin` and `tmax` crop.
+    contrast : str | None
+        For epochs, a difference of two conditions, such as ``"left - right"``. Each side is a name in
+        ``event_id``, or a tag: ``left`` pools ``visual/left`` and ``auditory/left``. None is the average of
+        all the trials.
+    tmin, tmax : float | None
+        The window to localize, in s. By default, all of it.
+    loose : float | "auto"
+        The variance of tangential currents as a share of that along the normal, from 0 (fixed) to 1 (free).
+        "auto" is 0 on your own surface, 0.2 on the template, whose folds differ, and 1 in a volume.
+    depth : float | None
+        The exponent of depth weighting. At 1 the prior makes every source about as easy to see, and at 0 or
+        None as strong.
+    rank : int | dict | "info" | "full" | None
+        The rank of the EEG. None finds it from the data and the noise.
+    prior : Prior | None
+        Hyperparameters to fix, such as an earlier ``result.prior``. The rest are learned.
+    subjects_dir : path-like | None
+        The FreeSurfer folder of the forward's subject, for its medial wall, MNI coordinates and surfaces.
+    verbose : bool | str | int | None
+        As in MNE.
+
+    Returns
+    -------
+    result : Result
+        A run that does not converge warns, and has ``converged=False``.
+    """
+    options = Options(
+        tmin=tmin, tmax=tmax, loose=loose, depth=depth, rank=rank, prior=prior, subjects_dir=subjects_dir
+    )
+    with mne.use_log_level(verbose), record_warnings():
+        response, trials = _response(evoked, contrast)
+        return _localize(response, forward, noise_cov, options, {}, trials)
+
+
+def localize_epochs(
+    epochs: mne.BaseEpochs | Iterable[mne.Evoked],
+    forward: mne.Forward | None = None,
+    noise_cov: mne.Covariance | None = None,
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    loose: float | str = "auto",
+    depth: float | None = 1.0,
+    rank: Rank = None,
+    prior: Prior | None = None,
+    subjects_dir: PathLike | None = None,
+    verbose: bool | str | int | None = None,
+) -> list[Result]:
+    """Localize each epoch, or each of several conditions, and set up the head only once.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs | list of mne.Evoked
+    forward, tmin, tmax, loose, depth, rank, subjects_dir, verbose
+        As in `localize`.
+    noise_cov : mne.Covariance | None
+        None estimates it from the baselines of all the epochs, or from each condition's own.
+    prior : Prior | None
+        Usually ``localize(epochs).prior``. What it leaves open is learned for each response anew.
+
+    Returns
+    -------
+    results : list of Result
+        One for each epoch or condition, in order.
+    """
+    options = Options(
+        tmin=tmin, tmax=tmax, loose=loose, depth=depth, rank=rank, prior=prior, subjects_dir=subjects_dir
+    )
+    heads: Heads = {}
+    with mne.use_log_level(verbose):
+        if isinstance(epochs, mne.BaseEpochs):
+            return _each_epoch(epochs, forward, noise_cov, options)
+        if isinstance(epochs, str) or not isinstance(epochs, Iterable):
+            raise TypeError(
+                f"epochs must be mne.Epochs or a list of mne.Evoked, got {type(epochs).__name__}. "
+                "For one response, use localize."
+            )
+        return [_localize(evoked, forward, noise_cov, options, heads) for evoked in epochs]
+
+
+def _response(given: object, contrast: str | None) -> tuple[mne.Evoked, Trials | None]:
+    """Return what to localize, and its trials. The command line gives a `Condition` that it has read."""
+    if contrast is not None and not isinstance(contrast, str):
+        raise TypeError(f'contrast must be text such as "left - right", or None, got {contrast!r}.')
+    if contrast is not None and isinstance(given, mne.Evoked):
+        raise ValueError(
+            f"The contrast {contrast!r} needs trials, and an Evoked holds one average. Give the Epochs, or "
+            "leave contrast out and subtract the averages with mne.combine_evoked([a, b], [1, -1])."
+        )
+    if isinstance(given, mne.BaseEpochs):
+        given = epochs_condition(given, contrast)
+    return (given.evoked, given.trials()) if isinstance(given, Condition) else (given, None)
+
+
+def _localize(
+    evoked: mne.Evoked,
+    forward: mne.Forward | None,
+    noise_cov: mne.Covariance | None,
+    options: Options,
+    heads: Heads,
+    trials: Trials | None = None,
+) -> Result:
+    with record_warnings():
+        setup = set_up(evoked, forward, noise_cov, options, heads, trials)
+        return Result._of(infer(setup, setup.inputs.evoked.data, evoked.comment))
+
+
+def _each_epoch(
+    epochs: mne.BaseEpochs, forward: mne.Forward | None, noise_cov: mne.Covariance | None, options: Options
+) -> list[Result]:
+    epochs = epochs.copy().load_data()
+    if not len(epochs):
+        raise ValueError("There are no epochs to localize: all were dropped. See epochs.drop_log.")
+    if noise_cov is None and "eeg" in epochs:
+        noise_cov = trial_covariance([epochs.copy().pick("eeg")])
+    trials = epochs.get_data(copy=False)
+    # Unit weights keep the noise of one trial, and any trial's NaN takes its channel out of all.
+    signs = np.random.default_rng(0).choice([-1, 1], len(trials)) / np.sqrt(len(trials))
+    stand_in = mne.EvokedArray(np.tensordot(signs, trials, 1), epochs.info, nave=1, verbose="error")
+    names = {code: name for name, code in epochs.event_id.items()}
+    with record_warnings():
+        setup = set_up(stand_in.shift_time(epochs.tmin, relative=False), forward, noise_cov, options, {})
+        rows = [epochs.ch_names.index(name) for name in setup.inputs.evoked.ch_names]
+        return [
+            Result._of(infer(setup, trial[rows], names.get(code)))
+            for trial, code in zip(trials, epochs.events[:, 2], strict=True)
+        ]

@@ -1,0 +1,157 @@
+"""The results that users hold: the maps of `eeg_stss.result`, which can also draw themselves."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, cast
+
+from ..head.anatomy import PathLike
+from ..result.core import SubjectMaps
+from ..result.file import read_maps
+from ..result.group import GroupMaps
+from ..result.maps import Maps
+from ..result.store import target_path
+
+if TYPE_CHECKING:
+    from ..viz.scene import AnyResult
+    from ..viz.viewer import Viewer
+
+
+class _Drawn(Maps):
+    """Adds the viewer and the report."""
+
+    @classmethod
+    def _of(cls, maps: Maps) -> Self:
+        """Return the same maps as an instance of this class."""
+        made = cls.__new__(cls)
+        vars(made).update(vars(maps))
+        return made
+
+    def plot(self, **options: Any) -> "Viewer":
+        """Open the 3D viewer. It needs the ``view`` extra and a display.
+
+        Parameters
+        ----------
+        **options
+            ``layer`` ("activity", "probability" or "uncertainty"), ``surface`` ("inflated" or "folded"),
+            ``threshold`` (a probability), ``time`` (s), ``annot`` and ``subjects_dir`` as in
+            `Result.patches`, and ``block`` (wait until the window is closed).
+
+        Returns
+        -------
+        viewer : Viewer
+            With ``screenshot(path)``, ``save_movie(path)`` and ``close()``.
+        """
+        from ..viz.viewer import view
+
+        self._check_whole()
+        return view(cast("AnyResult", self), **options)
+
+    def report(
+        self,
+        fname: PathLike,
+        *,
+        title: str | None = None,
+        annot: PathLike | None = None,
+        subjects_dir: PathLike | None = None,
+        overwrite: bool = False,
+    ) -> Path:
+        """Write one HTML file that opens offline: the cortex, the patches, and the checks of the fit.
+
+        Parameters
+        ----------
+        fname : path-like
+        title : str | None
+            By default, the condition.
+        annot, subjects_dir : path-like | None
+            Where region names come from, as in `Result.patches`.
+        overwrite : bool
+            Whether to replace an existing file.
+
+        Returns
+        -------
+        path : Path
+        """
+        from ..viz.report import write_report
+
+        self._check_whole()
+        path = target_path(fname, overwrite)
+        return write_report(
+            cast("AnyResult", self), path, title=title, annot=annot, subjects_dir=subjects_dir
+        )
+
+
+class Result(SubjectMaps, _Drawn):
+    """The posterior of one evoked response, from `localize` or `read_result`.
+
+    Attributes
+    ----------
+    stc : SourceEstimate | VolSourceEstimate | MixedSourceEstimate
+        The posterior mean in A·m, shape (n_vertices, n_times), on every vertex of the forward. It is signed
+        along the normal on a surface, and a length where orientation is free. Like the next two, copy it
+        before MNE changes it in place: ``result.stc.copy().crop(0.1, 0.2)``.
+    support : SourceEstimate | VolSourceEstimate | MixedSourceEstimate
+        The probability that each vertex is active at each time.
+    std : SourceEstimate | VolSourceEstimate | MixedSourceEstimate
+        The posterior standard deviation in A·m.
+    converged : bool
+        Whether Expectation Propagation met its convergence test.
+    n_iter : int
+        The number of sweeps.
+    log_evidence : float
+        EP's approximation to log p(Y).
+    prior : Prior
+        The hyperparameters used. Pass it to `localize` as ``prior=`` to reuse them.
+    predicted : mne.Evoked
+        What the posterior mean predicts at the channels used, average-referenced, in V.
+    residual : mne.Evoked
+        The measured response less `predicted`.
+    warnings : tuple of str
+        Every warning of the run.
+    provenance : dict
+        JSON values under "inputs", "settings" and "versions".
+    """
+
+
+class GroupResult(GroupMaps, _Drawn):
+    """One condition's maps across subjects, on fsaverage with 2,562 vertices a hemisphere.
+
+    Attributes
+    ----------
+    stc : SourceEstimate
+        The mean over subjects of the posterior mean's magnitude, in A·m. Signs are dropped first: they
+        follow each subject's folds, and would cancel.
+    support : SourceEstimate
+        The expected share of subjects in whom each vertex is active at each time: the mean of their supports.
+    std : SourceEstimate
+        The standard deviation of the magnitude between subjects, in A·m. Zero for a single subject.
+    condition : str
+    subjects : tuple of str
+    warnings : tuple of str
+    provenance : dict
+        JSON values under "inputs" and "versions".
+    """
+
+
+def read_result(fname: PathLike) -> Result | GroupResult:
+    """Read a file that ``save`` or the command line wrote.
+
+    It needs neither the recording nor the forward, and it answers every question as the original did.
+
+    Parameters
+    ----------
+    fname : path-like
+        A ``-stss.h5`` file.
+
+    Returns
+    -------
+    result : Result | GroupResult
+        A group result for the files under a batch's ``group/``.
+
+    Raises
+    ------
+    OSError
+        If the file is missing or damaged.
+    ValueError
+        If it is no eeg-stss result, or has a newer format than this version reads.
+    """
+    maps = read_maps(fname)
+    return GroupResult._of(maps) if isinstance(maps, GroupMaps) else Result._of(maps)

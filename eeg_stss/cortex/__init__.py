@@ -1,1 +1,0 @@
-"""From a source space to geodesic distances and the spatial kernel Σ0."""

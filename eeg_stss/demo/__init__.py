@@ -1,1 +1,0 @@
-"""What `eeg-stss demo` localizes."""

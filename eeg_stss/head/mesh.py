@@ -1,0 +1,97 @@
+"""The geometry of a source space: who neighbours whom, how far apart along the cortex, and how large."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from .._util.cache import cached_arrays, fingerprint
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The sources of one hemisphere or volume as a graph.
+
+    Attributes
+    ----------
+    edges : sparse array, shape (n_sources, n_sources)
+        Symmetric. The geodesic distance in mm between each pair of neighbours.
+    sizes : array, shape (n_sources,)
+        The area in mm² that each source stands for, or its volume in mm³.
+    is_surface : bool
+    """
+
+    edges: sparse.csr_array
+    sizes: np.ndarray
+    is_surface: bool
+
+
+def source_meshes(src: mne.SourceSpaces) -> list[Mesh]:
+    """Return one mesh for each part of `src`, on the vertices in use."""
+    return [_surface_mesh(part) if part["type"] == "surf" else _grid_mesh(part) for part in src]
+
+
+def _surface_mesh(part: dict) -> Mesh:
+    """Measure on the full surface, which every source space keeps even when ``use_tris`` is empty."""
+    if not len(part["vertno"]):
+        return Mesh(sparse.csr_array((0, 0)), np.zeros(0), True)
+    points, triangles, sources = 1e3 * part["rr"], part["tris"], part["vertno"]
+    # Rounded edge lengths are the same in head and MRI coordinates, so all caps on one cortex share an entry.
+    shape = np.linalg.norm(points[triangles[:64, 0]] - points[triangles[-64:, 0]], axis=1).round(1)
+    key = fingerprint(1, triangles, sources, shape, round(float(points.var(0).sum()), 1))
+    arrays = cached_arrays(f"mesh-{key}", lambda: _measure(points, triangles, sources))
+    edges = sparse.csr_array((arrays["lengths"], tuple(arrays["pairs"])), shape=(len(sources),) * 2)
+    return Mesh(edges, arrays["areas"], True)
+
+
+def _measure(points: np.ndarray, triangles: np.ndarray, sources: np.ndarray) -> dict[str, np.ndarray]:
+    """Give each source its nearest vertices along the surface. Sources whose cells touch are neighbours."""
+    sides = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
+    lengths = np.linalg.norm(points[sides[:, 0]] - points[sides[:, 1]], axis=1).clip(1e-6)
+    graph = sparse.csr_array((lengths, tuple(sides.T)), shape=(len(points),) * 2)
+    distance, _, nearest = dijkstra(
+        graph, directed=False, indices=sources, min_only=True, return_predecessors=True
+    )
+    cell = np.where(nearest >= 0, np.searchsorted(sources, nearest), -1)
+
+    a, b = cell[sides].T
+    across = np.flatnonzero((a != b) & (a >= 0))
+    paths = distance[sides[across]].sum(1) + lengths[across]
+    order = np.argsort(paths)
+    pairs, first = np.unique(np.sort(np.c_[a, b][across[order]]), axis=0, return_index=True)
+    paths = paths[order][first]
+
+    # Where sources are missing (a label, or `mindist`), the cells at the rim would reach across the gap.
+    closest = np.full(len(sources), np.inf)
+    np.minimum.at(closest, pairs.ravel(), paths.repeat(2))
+    spacing = np.median(closest) if len(pairs) else lengths.mean()
+    near = paths < 4 * spacing
+    pairs, paths = pairs[near], paths[near]
+    inside = distance < 1.5 * spacing
+
+    corners = points[triangles]
+    thirds = (
+        np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) / 6
+    )
+    vertex_areas = np.bincount(triangles.ravel(), thirds.repeat(3), len(points))
+    return {
+        "pairs": np.r_[pairs, pairs[:, ::-1]].T,
+        "lengths": np.r_[paths, paths],
+        "areas": np.bincount(cell[inside], vertex_areas[inside], len(sources)),
+    }
+
+
+def _grid_mesh(part: dict) -> Mesh:
+    """Join each point of a volume or discrete source space to the 26 around it."""
+    points = 1e3 * part["rr"][part["vertno"]]
+    if len(points) < 2:
+        return Mesh(sparse.csr_array((len(points),) * 2), np.full(len(points), 5.0**3), False)
+    tree = KDTree(points)
+    spacing = max(np.median(tree.query(points, 2)[0][:, 1]), 1e-3)
+    i, j = tree.query_pairs(1.8 * spacing, output_type="ndarray").T
+    lengths = np.linalg.norm(points[i] - points[j], axis=1).clip(1e-6)
+    edges = sparse.csr_array((np.r_[lengths, lengths], (np.r_[i, j], np.r_[j, i])), shape=(len(points),) * 2)
+    return Mesh(edges, np.full(len(points), spacing**3), False)

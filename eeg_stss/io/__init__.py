@@ -1,0 +1,1 @@
+"""Users' files to MNE objects: formats, events, tables and BIDS."""

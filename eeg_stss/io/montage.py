@@ -1,0 +1,152 @@
+"""Electrode positions from a named montage, a montage file or a BIDS ``electrodes.tsv``."""
+
+import json
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.channels import DigMontage
+
+from .._util.messages import warn
+from .._util.reading import read_guarded
+from ..sensors.names import biosemi_sockets, listing, match_names, standard_names
+from .tables import read_table, read_text
+
+_LANDMARKS = {
+    **dict.fromkeys(("nas", "nasion", "fidnz"), "nasion"),
+    **dict.fromkeys(("lpa", "fidt9"), "lpa"),
+    **dict.fromkeys(("rpa", "fidt10"), "rpa"),
+}
+_NOSE_ALONG_X = {"ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa"}  # BIDS systems whose y points left
+
+
+def apply_montage(info: mne.Info, source: str) -> None:
+    """Replace the positions in `info`. Merely numbered channels take the montage's names, in its order."""
+    montage = read_montage(source)
+    known = montage.get_positions()
+    eeg = [info["ch_names"][pick] for pick in mne.pick_types(info, eeg=True, exclude=[])]
+    rows = match_names(eeg, montage.ch_names)
+    sockets = biosemi_sockets(eeg)
+    if source.lower() == f"biosemi{len(sockets)}" and len(rows) < len(sockets) / 2:
+        # BioSemi's smaller caps have 10-20 labels, which MNE lists in the order of the amplifier's sockets.
+        mne.rename_channels(info, dict(zip(sockets, montage.ch_names, strict=True)), verbose="error")
+        rows = {name: row for row, name in enumerate(montage.ch_names)}
+    elif (
+        not rows
+        and len(eeg) == len(montage.ch_names)
+        and Path(source).is_file()
+        and not any(standard_names(eeg))
+    ):
+        warn(
+            f"No channel's name is in {source}, but both have {len(eeg)} channels, so they are paired in "
+            f"order: {eeg[0]} is {montage.ch_names[0]}, and {eeg[-1]} is {montage.ch_names[-1]}."
+        )
+        mne.rename_channels(info, dict(zip(eeg, montage.ch_names, strict=True)), verbose="error")
+        rows = {name: row for row, name in enumerate(montage.ch_names)}
+    elif len(rows) < min(len(eeg), len(montage.ch_names)) / 2:
+        raise ValueError(
+            f"The montage {source} has only {len(rows)} of the recording's {len(eeg)} EEG channels. The "
+            f"recording has {listing(eeg, 6)}; the montage has {listing(montage.ch_names, 6)}. Give the "
+            "montage of this cap."
+        )
+    known["ch_pos"] = {name: known["ch_pos"][montage.ch_names[row]] for name, row in rows.items()}
+    info.set_montage(mne.channels.make_dig_montage(**known), on_missing="ignore", verbose="error")
+
+
+def read_montage(source: str) -> DigMontage:
+    """Return the montage in a file, or MNE's montage of this name."""
+    path = Path(source)
+    if not path.is_file():
+        builtin = {name.lower(): name for name in mne.channels.get_builtin_montages()}
+        name = builtin.get(source.lower().replace("standard_", "colin27_"))
+        if name is None:
+            raise ValueError(
+                f"The montage {source!r} is neither a file nor one of MNE's: {', '.join(builtin.values())}."
+            )
+        return mne.channels.make_standard_montage(name)
+    suffix = path.suffix.lower()
+    if suffix in (".tsv", ".csv"):
+        return _read_electrodes(path)
+    readers = {".fif": mne.channels.read_dig_fif, ".bvct": mne.channels.read_dig_captrak}
+    if suffix in readers:
+        return read_guarded(readers[suffix], path, "a montage")
+    return read_guarded(partial(_read_vendor_text, read_text(path)), path, "a montage")
+
+
+def montage_files(source: str) -> list[Path]:
+    return [path for path in (Path(source), _coordinate_system(Path(source))) if path and path.is_file()]
+
+
+def _read_vendor_text(text: str, path: Path) -> DigMontage:
+    """Hand MNE a plain copy, since its readers take a byte-order mark or an empty line for data."""
+    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    with tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder, "montage" + path.suffix.lower())
+        plain.write_text("\n".join(lines) + "\n", "utf-8", "replace")
+        if plain.suffix == ".hpts":
+            return mne.channels.read_dig_hpts(plain)
+        if plain.suffix not in (".sfp", ".elc", ".bvef"):  # the other formats hold only angles
+            return mne.channels.read_custom_montage(plain)
+        known = mne.channels.read_custom_montage(plain, head_size=None).get_positions()
+    landmarks = {key: known[key] for key in ("nasion", "lpa", "rpa") if known[key] is not None}
+    return _in_metres(dict(known["ch_pos"]), landmarks)
+
+
+def _read_electrodes(path: Path) -> DigMontage:
+    table = read_table(path, [("name", "label", "labels", "ch_name", "channel", "electrode"), "x", "y", "z"])
+    points: dict[str, np.ndarray] = {}
+    landmarks = {}
+    for row in table.rows:
+        name, point = row["name"], np.array([row.number(axis) for axis in "xyz"])
+        if name in points:
+            raise ValueError(f"{row.where}: {name} has a position already. Keep one of the two.")
+        if name.lower() in _LANDMARKS:
+            landmarks[_LANDMARKS[name.lower()]] = point
+        elif name and np.isfinite(point).all():
+            points[name] = point
+    if len(points) < 4:
+        raise ValueError(f"{path} gives a position for only {len(points)} electrodes. Fill in x, y and z.")
+
+    sidecar = _coordinate_system(path)
+    if sidecar and sidecar.is_file():
+        system, listed = read_guarded(_read_coordinate_system, sidecar, "a BIDS coordinate system")
+        landmarks = listed | landmarks
+        if system in _NOSE_ALONG_X and len(landmarks) < 3:
+            points = {name: np.array([-y, x, z]) for name, (x, y, z) in points.items()}
+    return _in_metres(points, landmarks)
+
+
+def _coordinate_system(path: Path) -> Path | None:
+    stem, found, _ = path.name.rpartition("electrodes.")
+    return path.with_name(f"{stem}coordsystem.json") if found else None
+
+
+def _read_coordinate_system(path: Path) -> tuple[str, dict[str, np.ndarray]]:
+    """Return the name of the electrodes' system, and the landmarks that are given in it."""
+    fields = json.loads(read_text(path))
+    same = all(
+        fields.get(f"AnatomicalLandmarkCoordinate{key}") in (None, fields.get(f"EEGCoordinate{key}"))
+        for key in ("System", "Units")
+    )
+    listed = fields.get("AnatomicalLandmarkCoordinates", {}) if same else {}
+    landmarks = {
+        _LANDMARKS[name.lower()]: np.array(point, float).reshape(3)
+        for name, point in listed.items()
+        if name.lower() in _LANDMARKS
+    }
+    return str(fields.get("EEGCoordinateSystem")).lower(), landmarks
+
+
+def _in_metres(points: dict[str, np.ndarray], landmarks: dict[str, np.ndarray]) -> DigMontage:
+    """These files rarely state their unit, but only one power of ten makes a head of them."""
+    array = np.array(list(points.values()))
+    spread = np.median(np.linalg.norm(array - np.median(array, axis=0), axis=1))
+    scale = 10.0 ** np.round(np.log10(0.085 / spread)) if spread > 0 else 1.0
+    complete = len(landmarks) == 3 and np.isfinite(list(landmarks.values())).all()
+    return mne.channels.make_dig_montage(
+        {name: scale * point for name, point in points.items()},
+        **{name: scale * point for name, point in landmarks.items() if complete},
+        coord_frame="unknown" if complete else "head",
+    )

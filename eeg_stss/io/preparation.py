@@ -1,0 +1,130 @@
+"""The steps between a file's data and an average: channels, filter, window, baseline and rejection."""
+
+from pathlib import Path
+from typing import TypeAlias
+
+import mne
+import numpy as np
+from mne.utils import logger
+
+from .._util.messages import warn
+from .._util.reading import guarded
+from ..sensors.names import listing, match_names
+from ..sensors.quality import broken_parts, scalp_channels
+from .montage import apply_montage
+from .options import DEFAULT_EPOCH, ReadOptions
+
+Epoched: TypeAlias = "mne.Evoked | mne.BaseEpochs"
+
+
+def prepare_channels(data: "Epoched | mne.io.BaseRaw", path: Path, options: ReadOptions) -> None:
+    """Keep the EEG, with the positions, bad channels and filter that `options` give. Works in place."""
+    kinds = data.get_channel_types()
+    if "eeg" not in kinds:
+        raise ValueError(
+            f"{path} has no EEG channels, only {listing(sorted(set(kinds)))}. Give an EEG recording."
+        )
+    stored = list(data.ch_names)
+    if options.montage:
+        apply_montage(data.info, options.montage)
+    rows = match_names(options.bads, stored) | match_names(options.bads, data.ch_names)
+    if unknown := [name for name in options.bads if name not in rows]:
+        raise ValueError(
+            f"{path} has no channel {listing(unknown)} to mark as bad. It has: {listing(stored, 70)}."
+        )
+    data.info["bads"] = list(
+        dict.fromkeys([*data.info["bads"], *(data.ch_names[row] for row in rows.values())])
+    )
+    if others := [name for name, kind in zip(data.ch_names, kinds, strict=True) if kind != "eeg"]:
+        logger.info(f"Using the EEG, and leaving out {listing(others, 8)}")
+    data.pick("eeg", verbose="error")
+
+    if options.highpass or options.lowpass:
+        edge, nyquist = max(options.highpass or 0, options.lowpass or 0), data.info["sfreq"] / 2
+        if edge >= nyquist:
+            raise ValueError(
+                f"A filter at {edge:g} Hz must lie below half the sampling rate of {path}: {nyquist:g} Hz."
+            )
+        with guarded(path, "an EEG recording"):
+            if isinstance(data, mne.io.BaseRaw):
+                data.load_data()
+            data.filter(options.highpass, options.lowpass, picks="all")
+
+
+def cut_epochs(
+    raw: mne.io.BaseRaw, samples: np.ndarray, name: str, path: Path, options: ReadOptions
+) -> mne.Epochs:
+    """Return the trials around `samples` that lie inside the recording and outside its bad stretches."""
+    start, stop = options.epoch or DEFAULT_EPOCH
+    problem = f"an epoch from {start:g} to {stop:g} s"
+    if stop - start > raw.times[-1]:
+        raise ValueError(
+            f"{path} lasts {raw.times[-1]:.3g} s, too short for {problem}. Give --epoch in seconds."
+        )
+    events = np.c_[samples, np.zeros_like(samples), np.ones_like(samples)]
+    with guarded(path, "an EEG recording"):
+        epochs = mne.Epochs(raw, events, None, start, stop, None, proj=False, preload=True, verbose="error")
+    cause = f"{problem} runs past an end of the recording or into a stretch marked as bad"
+    if not len(epochs):
+        raise ValueError(f"No trial of {name!r} in {path} can be used: {cause}. Shorten it with --epoch.")
+    if len(epochs) < len(events):
+        warn(f"Leaving out {len(events) - len(epochs)} of {len(events)} trials of {name!r}, where {cause}.")
+    return epochs
+
+
+def prepare_window(data: Epoched, path: Path, options: ReadOptions, *, fresh: bool) -> None:
+    """Crop and subtract the baseline, in place. `fresh` epochs were just cut, and are uncorrected."""
+    if options.epoch and not fresh:
+        data.crop(*_within(options.epoch, data, "epoch", path), verbose="error")
+    if isinstance(options.baseline, tuple | list):
+        data.apply_baseline(_within(options.baseline, data, "baseline", path), verbose="error")
+    elif options.baseline == "auto" and data.times[0] < 0 and (fresh or _has_offsets(data)):
+        data.apply_baseline((None, min(0, data.times[-1])), verbose="error")
+        if not fresh:
+            logger.info("The data have offsets: subtracting the mean of the time before zero")
+
+
+def _within(
+    window: tuple[float | None, float | None], data: Epoched, what: str, path: Path
+) -> tuple[float, float]:
+    first, last, step = data.times[0], data.times[-1], 1 / data.info["sfreq"]
+    start, stop = first if window[0] is None else window[0], last if window[1] is None else window[1]
+    if start < first - step or stop > last + step or not np.any((data.times >= start) & (data.times <= stop)):
+        raise ValueError(
+            f"The {what} from {start:g} to {stop:g} s must lie within the epochs of {path}, which run from "
+            f"{first:.4g} to {last:.4g} s, and hold a sample. Times are in seconds."
+        )
+    return max(start, first), min(stop, last)
+
+
+def _has_offsets(data: Epoched) -> bool:
+    """Files seldom say whether they were corrected. If not, a channel's mean outweighs its variation."""
+    if data.baseline is not None:
+        return False
+    values = data.data[None] if isinstance(data, mne.Evoked) else data.get_data(copy=False)
+    before = _good_values(values, data.info)[1][..., data.times < 0]
+    if before.shape[-1] < 2 or not before.size:
+        return False
+    return bool(np.median(abs(before.mean(-1))) > np.median(before.std(-1)))
+
+
+def _good_values(values: np.ndarray, info: mne.Info) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows of the finite trials, and their good channels against the median, in any reference."""
+    channels = np.flatnonzero(scalp_channels(info))
+    broken_trials, broken_channels = broken_parts(np.isfinite(values).all(2)[:, channels])
+    rows = np.flatnonzero(~broken_trials)
+    values = values[np.ix_(rows, channels[~broken_channels])]
+    return rows, values - np.median(values, axis=1, keepdims=True) if values.size else values
+
+
+def quiet_trials(data: np.ndarray, info: mne.Info, name: str, limit: float) -> np.ndarray:
+    """Return a boolean for each trial: False if it spans more than `limit` µV."""
+    rows, values = _good_values(data, info)
+    spans = 1e6 * np.ptp(values, axis=2).max(1, initial=0)
+    if len(spans) and spans.min() > limit:
+        raise ValueError(
+            f"All {len(spans)} trials of {name!r} span more than {limit:g} µV; the quietest spans "
+            f"{spans.min():.4g} µV. Raise --reject, filter, or mark the noisy channels with --bad."
+        )
+    logger.info(f"Rejecting {np.sum(spans > limit)} of {len(data)} trials of {name!r} above {limit:g} µV")
+    return ~np.isin(np.arange(len(data)), rows[spans > limit])

@@ -1,1 +1,0 @@
-"""From MNE objects to whitened arrays, through EP, and back."""

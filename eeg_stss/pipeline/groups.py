@@ -1,0 +1,79 @@
+"""The maps under ``group/``: one for each condition, and for each session where a study has several."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+
+from .._util.cache import fingerprint
+from .._util.errors import explain
+from .._util.messages import record_warnings, warn
+from ..api.result import GroupResult, Result, read_result
+from ..result.findings import WITH_FINDINGS
+from ..result.group import GroupBuilder
+from .folder import Folder
+from .job import Job, Outcome
+from .names import condition_names
+from .plan import Task
+from .products import RESULT_ENDING, publish
+
+Member = tuple[Job, Outcome]
+
+
+@dataclass(frozen=True)
+class Group:
+    """What became of one map. With no files and no error, none of its results lies on a cortex."""
+
+    title: str
+    outcome: Outcome
+
+
+def write_groups(tasks: Sequence[Task], outcomes: Sequence[Sequence[Outcome]]) -> Iterator[Group]:
+    """Average the finished results in the order of `tasks`, unless the same ones were averaged before."""
+    members: dict[str, list[Member]] = defaultdict(list)
+    for task, own in zip(tasks, outcomes, strict=True):
+        for outcome in own:
+            if outcome.files:
+                members[json.dumps([task.job.session, outcome.condition])].append((task.job, outcome))
+    folder, products_key = tasks[0].folder, tasks[0].products_key
+    titles = {group: " ".join(json.loads(group)).strip() for group in members}
+    receipt = folder.receipt("group")
+    receipt.names = condition_names(titles, receipt.names)
+    for group, included in members.items():
+        key = fingerprint([(job.subject, outcome.key) for job, outcome in included])
+        outcome = folder.intact(receipt, group) or Outcome()
+        if outcome.key != key or receipt.products.get(group) != products_key:
+            try:
+                outcome = _write(folder, f"group/{receipt.names[group]}", titles[group], included)
+                if outcome.files:
+                    folder.note(receipt, replace(outcome, condition=group, key=key), products_key)
+                    folder.remember("group", asdict(receipt))
+            except Exception as error:
+                outcome = Outcome(error=explain(error))
+        yield Group(titles[group], outcome)
+
+
+def _write(folder: Folder, stem: str, title: str, members: Sequence[Member]) -> Outcome:
+    builder = GroupBuilder(title)
+    left_out, with_findings = defaultdict(list), 0
+    for job, outcome in members:
+        result = read_result(folder.path / outcome.files["result"])
+        assert isinstance(result, Result)
+        try:
+            builder.add(result, job.subject)
+            with_findings += bool(outcome.findings)
+        except ValueError as error:
+            left_out[explain(error)].append(job.subject)
+    with record_warnings() as warnings:
+        for cause, subjects in left_out.items():
+            warn(f"The group map of {title!r} leaves out {', '.join(subjects)}. {cause}")
+        if sum(map(len, left_out.values())) == len(members):
+            return Outcome(warnings=warnings)
+        group = GroupResult._of(builder.finish())
+    group.provenance["inputs"][WITH_FINDINGS] = with_findings
+    group.save(folder.path / (stem + RESULT_ENDING), overwrite=True)
+    products = members[0][0].products
+    if any(job.model.subject or job.model.forward for job, _ in members):
+        products = replace(products, annot=None)  # it describes the subjects' cortex, and not fsaverage
+    outcome = publish(group, folder.path, stem, products, title=f"Group: {title}")
+    return replace(outcome, figures={"n_subjects": len(group.subjects)})

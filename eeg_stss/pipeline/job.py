@@ -1,0 +1,128 @@
+"""What is asked for one recording, and what came of it. Plain values, so that they travel to any worker."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from ..io.options import ReadOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """The head, the noise and the options of `localize`. None leaves each at its default."""
+
+    tmin: float | None = None
+    tmax: float | None = None
+    forward: Path | None = None
+    cov: Path | None = None
+    subject: str | None = None  # in FreeSurfer's `subjects_dir`
+    subjects_dir: Path | None = None
+    trans: Path | str | None = None  # "fsaverage" is MNE's own for that subject
+    bem: Path | None = None
+    space: Literal["surface", "volume", "mixed"] | None = None
+    rank: int | None = None
+    loose: float | None = None
+    depth: float | None = None
+    prior: Path | None = None  # a result whose hyperparameters are reused
+
+    def check(self, *, complete: bool = True) -> None:
+        """Refuse options that contradict one another or, if no table can add any, that need another."""
+        if self.tmin is not None and self.tmax is not None and self.tmin > self.tmax:
+            raise ValueError(f"The window is empty: tmin ({self.tmin} s) lies after tmax ({self.tmax} s).")
+        own = [name for name in ("subject", "trans", "bem", "space") if getattr(self, name)]
+        if own and self.forward:
+            raise ValueError(
+                f"A forward already holds the head, so --{own[0]} cannot go with it. Leave one out."
+            )
+        missing = [name for name in ("subject", "trans") if name not in own]
+        if complete and own and missing:
+            raise ValueError(
+                f"--{own[0]} is for a subject's own MRI, which also needs --{' and --'.join(missing)}."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Products:
+    """What is written beside each result."""
+
+    report: bool = True  # the picture and the HTML page
+    exports: tuple[str, ...] = ()
+    annot: str | None = None
+    truth: Path | None = None  # simulated currents, to draw beside the estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """One subject's recording.
+
+    Attributes
+    ----------
+    subject : str
+        The user's name for the subject, or else the file's.
+    session : str
+        The session and task, if the study has several. Group maps never mix them.
+    paths : tuple of Path
+        Absolute. Several are runs whose trials are pooled.
+    stem : str
+        What the names of its outputs start with. `plan` fills it in.
+    problem : str
+        Why it cannot run, if that is known beforehand.
+    """
+
+    subject: str
+    session: str = ""
+    paths: tuple[Path, ...]
+    read: ReadOptions = field(default_factory=ReadOptions)
+    model: Model = Model()
+    products: Products = Products()
+    stem: str = ""
+    problem: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.subject} {self.session}".strip()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What became of one condition, or of a recording that could not be read or has not had its turn.
+
+    Attributes
+    ----------
+    error : str
+        The cause of a failure, in one line.
+    key : str
+        A fingerprint of all that the result depends on.
+    code : str
+        The fingerprint of the code that made it. Records of the first release have none.
+    files : dict
+        File names in the output folder, under "result", "picture", "report" and "export N".
+    peak : str
+        The answer in a sentence: how many findings there are, or a group's peak.
+    findings, candidates : list of str
+        A line for each, the strongest first.
+    figures : dict
+        The columns of summary.tsv that describe the result.
+    reused : bool
+        Whether an earlier run had already made the result.
+    """
+
+    condition: str = ""
+    error: str = ""
+    key: str = ""
+    code: str = ""
+    files: dict[str, str] = field(default_factory=dict)
+    peak: str = ""
+    findings: list[str] = field(default_factory=list)
+    candidates: list[str] = field(default_factory=list)
+    figures: dict[str, object] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    reused: bool = False
+
+    @property
+    def status(self) -> str:
+        if self.error:
+            return "failed"
+        if not self.files:
+            return "pending"
+        return "ok" if self.figures.get("converged", True) else "not converged"

@@ -1,0 +1,129 @@
+"""Fingerprint each job, and find which ones an earlier run has finished."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from filelock import FileLock
+from tqdm import tqdm
+
+from .._util.cache import fingerprint
+from .._util.errors import explain
+from ..io.read import input_files
+from .code import code_fingerprint
+from .folder import Digests, Folder
+from .job import Job, Outcome
+from .names import distinct_names, recording_name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """A job with its output folder and its fingerprints, as a worker gets it."""
+
+    job: Job
+    folder: Folder
+    key: str  # of everything
+    code: str  # of the package's source
+    model_key: str  # of all that a result depends on, beside the evoked response and its trials
+    products_key: str
+    digests: dict[str, str]  # the SHA-256 of each file of the recording
+
+    @property
+    def receipt_name(self) -> str:
+        return f"recording-{self.job.stem}"
+
+    def settled(self) -> list[Outcome] | None:
+        """Return the outcomes if there is nothing to compute: the job cannot run, or has."""
+        if self.job.problem:
+            return [Outcome(error=self.job.problem)]
+        receipt = self.folder.receipt(self.receipt_name)
+        if receipt.key != self.key:
+            return None
+        outcomes = [self.folder.intact(receipt, condition) for condition in receipt.conditions]
+        return list(filter(None, outcomes)) if all(outcomes) else None
+
+    def why_again(self) -> str:
+        """Return why a job that has results in the folder is not settled, or "" if it is, or has none."""
+        receipt = self.folder.receipt(self.receipt_name)
+        made = [receipt.outcomes[name] for name in receipt.conditions if name in receipt.outcomes]
+        if not made or self.settled() is not None:
+            return ""
+        if any(outcome.get("code") != self.code for outcome in made):
+            return "another version of eeg-stss made its results, so they are computed again"
+        if not receipt.key:
+            return "the last run did not finish it, so the rest is done now"
+        if receipt.key != self.key:
+            return "its inputs or options have changed, so what depends on them is made again"
+        return "some of its output files are missing or were changed, so they are made again"
+
+
+def plan(jobs: Sequence[Job], folder: Folder, *, keep: bool = True) -> list[Task]:
+    """Name and fingerprint the jobs. Without `keep`, nothing is written."""
+    digests = Digests(folder.recall("digests"))
+    progress = tqdm(
+        _told_apart(jobs), "Checking the files", leave=False, disable=None, delay=2, unit="recording"
+    )
+    tasks = [_task(job, folder, digests) for job in progress]
+    contents = [fingerprint(*task.digests.values()) if task.digests else "" for task in tasks]
+    with FileLock(folder.memory / "names.lock") if keep else nullcontext():
+        stems = folder.stems(jobs, [task.job.label for task in tasks], contents, keep=keep)
+    if keep:
+        folder.remember("digests", digests.known)
+    return [replace(task, job=replace(task.job, stem=stem)) for task, stem in zip(tasks, stems, strict=True)]
+
+
+def check_files(job: Job) -> None:
+    """Refuse a job whose options clash or whose files are missing."""
+    job.model.check()
+    named = [("The recording", path) for path in job.paths]
+    named += [(f"--{key.replace('_', '-')}", v) for key, v in vars(job.model).items() if isinstance(v, Path)]
+    for role, path in named:
+        if not os.path.exists(path):  # noqa: PTH110 (never raises)
+            raise FileNotFoundError(f"{role} {path} does not exist. Check the path.")
+
+
+def _told_apart(jobs: Sequence[Job]) -> list[Job]:
+    """Lengthen the names of subjects that are named after files of the same name."""
+    namesakes = defaultdict(list)
+    for job in jobs:
+        if job.subject == recording_name(job.paths[0]):
+            namesakes[job.label].append(job.paths[0])
+    names = {label: distinct_names(paths) for label, paths in namesakes.items()}
+    return [replace(job, subject=names.get(job.label, {}).get(job.paths[0], job.subject)) for job in jobs]
+
+
+def _task(job: Job, folder: Folder, digests: Digests) -> Task:
+    own: list[Path] = []
+    read: list[Path] = []
+    mri: list[Path] = []
+    model = job.model
+    try:
+        check_files(job)
+        own = [file for path in job.paths for file in input_files(path)]
+        read = [file for path in job.paths for file in input_files(path, job.read)]
+        if model.subject:
+            from ..head.subject import subject_files
+
+            mri = subject_files(model.subject, model.subjects_dir, space=model.space or "surface")
+    except Exception as error:
+        job = replace(job, problem=job.problem or explain(error))
+
+    def by_content(options: dict[str, object]) -> dict[str, object]:
+        """Let a file stand by its content, so that moving a study redoes nothing."""
+        paths = {key: Path(value) for key, value in options.items() if isinstance(value, str | Path)}
+        return options | {key: digests.of(path) or path for key, path in paths.items() if path.is_absolute()}
+
+    model_key = fingerprint(code_fingerprint(), by_content(asdict(model)), list(map(digests.of, mri)))
+    products_key = fingerprint(by_content(asdict(job.products)))
+    return Task(
+        job=job,
+        folder=folder,
+        key=fingerprint(model_key, products_key, by_content(asdict(job.read)), list(map(digests.of, read))),
+        code=code_fingerprint(),
+        model_key=model_key,
+        products_key=products_key,
+        digests={str(file): digests.of(file) for file in own},
+    )

@@ -1,0 +1,106 @@
+"""What is made of a finished result: its picture, report and exports, and its line in the summary."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import mne
+
+from ..api.result import GroupResult, Result
+from ..result.findings import NOTHING_IN_GROUP, Listed, split, subjects_with_findings, verdict
+from .job import Outcome, Products
+
+RESULT_ENDING = "-stss.h5"
+
+
+def publish(
+    result: Result | GroupResult,
+    folder: Path,
+    stem: str,
+    products: Products,
+    *,
+    title: str,
+    subjects_dir: Path | None = None,
+) -> Outcome:
+    """Write the files that go with ``folder/stem-stss.h5``, and describe the result."""
+    is_group = isinstance(result, GroupResult)
+    annot = products.annot
+    files = {"result": stem + RESULT_ENDING}
+    peak = result.peak(annot=annot, subjects_dir=subjects_dir)
+
+    if formats := [name for name in products.exports if not is_group or name in ("stc", "gifti")]:
+        if isinstance(result, GroupResult):
+            paths = result.export(folder / stem, formats=formats, overwrite=True)
+        else:
+            paths = result.export(
+                folder / stem, formats=formats, annot=annot, subjects_dir=subjects_dir, overwrite=True
+            )
+        files |= {f"export {n}": path.relative_to(folder).as_posix() for n, path in enumerate(paths, 1)}
+    if products.report:
+        from ..viz.report import write_report
+
+        mne.utils.logger.info("Drawing the picture and the report")
+        files |= {"picture": f"{stem}.png", "report": f"{stem}.html"}
+        write_report(
+            result,
+            folder / files["report"],
+            picture=folder / files["picture"],
+            title=title,
+            truth=products.truth and mne.read_source_estimate(products.truth),
+            annot=annot,
+            subjects_dir=subjects_dir,
+        )
+
+    figures: dict[str, object] = {
+        "peak_time_ms": round(1e3 * peak.time, 3),
+        "hemi": peak.hemi,
+        "region": peak.region,
+        **dict(zip(("mni_x", "mni_y", "mni_z"), peak.mni or (None,) * 3, strict=True)),
+        "amplitude_nam": 1e9 * peak.amplitude,
+        "probability": peak.probability,
+        "nearby_probability": peak.nearby_probability,
+    }
+    outcome = Outcome(
+        condition=result.condition, files=files, figures=figures, warnings=list(result.warnings)
+    )
+    if isinstance(result, GroupResult):
+        return replace(
+            outcome, peak=NOTHING_IN_GROUP if subjects_with_findings(result) == 0 else f"Peak: {peak}."
+        )
+
+    patches = result.patches(annot=annot, subjects_dir=subjects_dir)
+    findings, candidates = split(patches)
+    fit = {
+        "n_channels": len(result.predicted.ch_names),
+        "nave": float(result.predicted.nave),
+        "converged": bool(result.converged),
+        "n_iter": int(result.n_iter),
+        "log_evidence": float(result.log_evidence),
+    }
+    return replace(
+        outcome,
+        peak=verdict(patches),
+        findings=list(map(str, findings)),
+        candidates=list(map(str, candidates)),
+        figures=figures | fit | _finding_figures(findings, candidates),
+    )
+
+
+def _finding_figures(findings: list[Listed], candidates: list[Listed]) -> dict[str, object]:
+    """Return the summary's columns on findings: their number, and what is known of the strongest."""
+    figures: dict[str, object] = {
+        "finding": bool(findings),
+        "n_findings": len(findings),
+        "n_candidates": len(candidates),
+    }
+    if findings:
+        patch = findings[0].patch
+        figures |= {
+            "finding_time_ms": round(1e3 * patch.peak.time, 3),
+            "finding_hemi": patch.peak.hemi,
+            "finding_region": patch.peak.region,
+            **{f"finding_mni_{axis}": x for axis, x in zip("xyz", patch.peak.mni or (), strict=False)},
+            "finding_probability": float(patch.probability),
+            "radius_mm": None if patch.radius_mm is None else float(patch.radius_mm),
+            "p_value": None if patch.p_value is None else float(patch.p_value),
+        }
+    return {name: value for name, value in figures.items() if value is not None}

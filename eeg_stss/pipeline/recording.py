@@ -1,0 +1,142 @@
+"""One recording, from its file to a result for each condition. `run`, `batch` and `demo` all come here."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import asdict, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._util.cache import fingerprint
+from .._util.errors import explain
+from .._util.messages import record_warnings
+from ..api.result import Result, read_result
+from ..io.read import Condition, read_guarded
+from .folder import Receipt
+from .job import Model, Outcome
+from .names import condition_names
+from .plan import Task
+from .products import RESULT_ENDING, publish
+from .runs import read_runs
+
+
+def process(task: Task) -> Iterator[Outcome]:
+    """Yield each condition's outcome as it finishes. A failure is an outcome too, and the rest go on."""
+    if (settled := task.settled()) is not None:
+        yield from settled
+        return
+    job, folder = task.job, task.folder
+    try:
+        with record_warnings() as heard:
+            conditions = read_runs(job.paths, job.read)
+    except Exception as error:
+        yield Outcome(error=explain(error))
+        return
+
+    receipt = folder.receipt(task.receipt_name)
+    receipt.key, receipt.conditions = "", [condition.name for condition in conditions]
+    receipt.names = condition_names({name: name for name in receipt.conditions}, receipt.names)
+    options = cache(lambda: _options(job.model))
+    complete = True
+    for number, condition in enumerate(conditions, 1):
+        count = f" ({number} of {len(conditions)})" * (len(conditions) > 1)
+        with record_warnings() as warnings:
+            warnings += [message for message in heard if message not in warnings]
+            try:
+                outcome = _finish(task, receipt, condition, options, count)
+                folder.note(receipt, outcome, task.products_key)
+                receipt.key = task.key if complete and number == len(conditions) else ""
+                folder.remember(task.receipt_name, asdict(receipt))
+            except Exception as error:
+                complete = False
+                outcome = Outcome(condition=condition.name, error=explain(error), warnings=warnings)
+        yield outcome
+
+
+def _finish(
+    task: Task, receipt: Receipt, condition: Condition, options: Callable[[], dict[str, Any]], count: str
+) -> Outcome:
+    """Do what is left to do for a condition: nothing, its reports and exports, or everything."""
+    job, folder, name = task.job, task.folder, condition.name
+    key = fingerprint(task.model_key, *_content(condition))
+    earlier = folder.intact(receipt, name)
+    if earlier and earlier.key == key and receipt.products.get(name) == task.products_key:
+        return earlier
+
+    stem = f"{job.stem}_{receipt.names[name]}"
+    path = folder.path / (stem + RESULT_ENDING)
+    result = stored = _stored(path, key)
+    if result is None:
+        mne.utils.logger.info(f"Localizing {name!r}{count}")
+        result = _localize(condition, job.model, options())
+        origin = {
+            "files": task.digests,
+            "read": asdict(job.read),
+            "model": asdict(job.model),
+            "fingerprint": key,
+        }
+        provenance = result.provenance | {"command": json.loads(json.dumps(origin, default=str))}
+        result = replace(result, provenance=provenance)
+        folder.remember(task.receipt_name, asdict(receipt))  # its name, before a file bears it
+        result.save(path, overwrite=True)
+    title = f"{job.label}: {name}"
+    outcome = publish(
+        result, folder.path, stem, job.products, title=title, subjects_dir=job.model.subjects_dir
+    )
+    return replace(outcome, condition=name, key=key, code=task.code, reused=stored is not None)
+
+
+def _content(condition: Condition) -> list[object]:
+    """Return all that `localize` reads of a condition. Its file may change in other ways."""
+    evoked, info = condition.evoked, condition.evoked.info
+    return [
+        *(condition.name, evoked.data, evoked.times, evoked.nave, evoked.baseline, info["ch_names"]),
+        *(sorted(info["bads"]), info["highpass"], info["lowpass"], int(info["custom_ref_applied"])),
+        np.array([channel["loc"] for channel in info["chs"]]),
+        np.array([point["r"] for point in info["dig"] or ()]),
+        *(part for proj in info["projs"] for part in (proj["active"], proj["data"]["data"])),
+        *(part for trial in condition.members for part in (trial.label, trial.weight, trial.data)),
+    ]
+
+
+def _stored(path: Path, key: str) -> Result | None:
+    """Return the result at `path` if it is whole and was made from the same inputs."""
+    with suppress(OSError, ValueError):
+        result = read_result(path)
+        if isinstance(result, Result) and result.provenance.get("command", {}).get("fingerprint") == key:
+            return result
+    return None
+
+
+def _options(model: Model) -> dict[str, Any]:
+    """Read the files that `model` names, and return the arguments that it gives `localize`."""
+    options = {
+        name: getattr(model, name) for name in ("tmin", "tmax", "rank", "loose", "depth", "subjects_dir")
+    }
+    if model.forward:
+        options["forward"] = read_guarded(mne.read_forward_solution, model.forward, "a forward model")
+    if model.cov:
+        options["noise_cov"] = read_guarded(mne.read_cov, model.cov, "a noise covariance")
+    if model.prior:
+        earlier = read_result(model.prior)
+        if not isinstance(earlier, Result):
+            raise ValueError(f"{model.prior} is a group map, which has no prior. Give one subject's result.")
+        options["prior"] = earlier.prior
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _localize(condition: Condition, model: Model, options: dict[str, Any]) -> Result:
+    from ..api.localize import localize
+
+    if model.subject:
+        from ..head.subject import subject_forward
+
+        assert model.trans  # `Model.check` saw to it
+        head = (model.subject, model.subjects_dir, model.trans, model.bem)
+        forward = subject_forward(condition.evoked.info, *head, space=model.space or "surface")
+        options = options | {"forward": forward}
+    return localize(condition, **options)

@@ -1,0 +1,106 @@
+"""Channels that cannot be used, and amplitudes that cannot be volts."""
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import logger
+from scipy.spatial import KDTree
+
+from .._util.messages import warn
+from .names import AUXILIARY, bipolar_names, listing, standard_names
+
+_MOST_BROKEN = 0.2  # the share of trials that one channel's NaN may cost
+
+
+def has_position(point: np.ndarray) -> bool:
+    return bool(np.isfinite(point).all() and point.any())
+
+
+def scalp_channels(info: mne.Info) -> np.ndarray:
+    """Return a boolean for each channel: False if it is bad, or is EEG only for lack of channel types.
+
+    EDF and BDF files hold the heart, the eyes and pulse oximeters beside the EEG, at far larger amplitudes.
+    """
+    names = info["ch_names"]
+    good = np.array([name not in info["bads"] and not AUXILIARY.search(name) for name in names])
+    located = [has_position(channel["loc"][:3]) for channel in info["chs"]]
+    known = good & (np.array(located) | [site is not None for site in standard_names(names)])
+    return known if known.sum() > good.sum() / 4 else good
+
+
+def broken_parts(finite: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return which trials and which channels to leave out, so that the rest is `finite` (trials, channels).
+
+    A channel goes if it fails in many of the trials that hold anything at all. Otherwise its trials go.
+    """
+    recorded = finite[finite.any(1)]
+    channels = np.sum(~recorded, axis=0) > _MOST_BROKEN * len(recorded)
+    trials = np.any(~finite[:, ~channels], axis=1)
+    if finite.size:
+        trials = trials | ~finite.any(1)
+    return np.asarray(trials), channels
+
+
+def refuse_bipolar(info: mne.Info, names: list[str]) -> None:
+    marked = {
+        channel["ch_name"] for channel in info["chs"] if channel["coil_type"] == FIFF.FIFFV_COIL_EEG_BIPOLAR
+    }
+    marked.update(bipolar_names(names))
+    if bipolar := [name for name in names if name in marked]:
+        raise ValueError(
+            f"These channels are bipolar, each with a reference of its own: {listing(bipolar)}. Localization "
+            "needs one reference for all. Use the referential recording, or mark these channels as bad."
+        )
+
+
+def _neighbour_errors(data: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Return how far each channel is from the weighted mean of its four neighbours, in any reference."""
+    distances, neighbours = KDTree(points).query(points, range(2, 6))
+    weights = 1 / distances.clip(1e-6) ** 2
+    predicted = np.einsum("nk,nkt->nt", weights / weights.sum(1, keepdims=True), data[neighbours])
+    return np.linalg.norm(data - predicted, axis=1)
+
+
+def check_amplitudes(evoked: mne.Evoked, points: np.ndarray) -> None:
+    """Warn of a wrong unit and of channels that look bad. Nothing is changed."""
+    data = evoked.data - np.median(evoked.data, axis=0)
+    if data.shape[1] > 1:
+        data -= data.mean(1, keepdims=True)
+    size = np.median(np.sqrt(np.mean(data**2, axis=1)))
+    logger.debug(f"Typical amplitude: {size:.3g} V")
+    if size > 1e-3:
+        unit, factor = ("microvolts", "1e-6") if size > 0.05 else ("millivolts or microvolts", "1e-3 or 1e-6")
+        warn(
+            f"The EEG's typical amplitude is {size:.3g} V, where a few µV are usual: {unit} were probably "
+            "stored as volts. The support is not affected, but source amplitudes are. Multiply the data by "
+            f"{factor}."
+        )
+    elif size < 1e-10:
+        warn(
+            f"The EEG's typical amplitude is {size:.3g} V, where a few µV are usual: the data were probably "
+            "converted from microvolts to volts twice. The support is not affected, but source amplitudes "
+            "are."
+        )
+
+    baseline = data[:, evoked.times < 0][:, -500:]
+    if baseline.shape[1] >= 10 and len(data) > 8:
+        wild = _wild_channels(baseline - baseline.mean(1, keepdims=True), points, 1e-4 * size)
+        if wild:
+            named = [f"{evoked.ch_names[index]} ({ratio:.0f} times)" for index, ratio in wild.items()]
+            warn(
+                "These channels look bad, departing from their neighbours in the baseline far more than a "
+                f"typical channel does: {listing(named)}. They are used; to leave them out, add them to "
+                "info['bads'] or give --bad."
+            )
+
+
+def _wild_channels(baseline: np.ndarray, points: np.ndarray, floor: float) -> dict[int, float]:
+    """Find them one at a time, since a wild channel makes its neighbours look wrong too."""
+    wild: dict[int, float] = {}
+    rest = list(range(len(baseline)))
+    while len(wild) < len(baseline) / 4:
+        errors = _neighbour_errors(baseline[rest], points[rest])
+        if not errors.max() > 10 * np.median(errors) > 10 * floor:
+            break
+        wild[rest.pop(errors.argmax())] = errors.max() / np.median(errors)
+    return wild

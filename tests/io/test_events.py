@@ -1,0 +1,72 @@
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+
+from eeg_stss.io.events import find_events
+
+EVENTS = np.array([[1100, 0, 1], [1200, 0, 10], [1300, 0, 1], [1400, 0, 2]])
+FOUND = {"1": [1100, 1300], "2": [1400], "10": [1200]}
+
+
+@pytest.fixture
+def raw():
+    """It starts at sample 1000, as a cropped recording does."""
+    info = mne.create_info(["Cz", "Status"], 100.0, ["eeg", "stim"])
+    raw = mne.io.RawArray(np.zeros((2, 600)), info, first_samp=1000, verbose="error")
+    raw.add_events(EVENTS, "Status")
+    return raw
+
+
+def found(raw, source=None, name="a.fif"):
+    return {
+        label: list(samples)
+        for label, samples in find_events(raw, Path(name), source and str(source)).items()
+    }
+
+
+def test_annotations_come_before_the_stimulus_channel(raw):
+    assert list(found(raw).items()) == list(FOUND.items())
+    raw.set_annotations(mne.Annotations([1, 2, 3, 4], 0, ["go", "BAD_blink", "go", "New Segment/"]))
+    assert found(raw) == found(raw, "annotations") == {"go": [1100, 1300]}
+    assert found(raw, "Status") == FOUND
+
+
+def test_biosemis_amplifier_bits_are_no_events(raw):
+    raw.apply_function(lambda codes: codes + 2**20 + 2**16 * (np.arange(600) > 250), "stim")
+    assert found(raw, name="a.bdf") == FOUND
+
+
+@pytest.mark.parametrize("name", ["a-eve.fif", "a-eve.txt"])
+def test_mnes_event_files(raw, tmp_path, name):
+    mne.write_events(tmp_path / name, EVENTS)
+    assert found(raw, tmp_path / name) == FOUND
+
+
+def test_a_table_counts_seconds_from_the_first_sample(raw, tmp_path):
+    path = tmp_path / "events.tsv"
+    path.write_text("onset\tduration\ttrial_type\n1.0\t0\tgo\n2.0\tn/a\tn/a\n3.004\t0\tgo\n")
+    with pytest.warns(RuntimeWarning, match="no onset or no name.*line 3"):
+        assert found(raw, path) == {"go": [1100, 1300]}
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ("onset,trial_type\n1000,go\n3000,go\n", "outside the recording.*in seconds"),
+        ("onset,stimulus\n1,go\n", "Call it trial_type"),
+        ("onset,trial_type\n", "no events"),
+    ],
+)
+def test_a_wrong_table_is_named(raw, tmp_path, text, message):
+    (tmp_path / "events.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        found(raw, tmp_path / "events.csv")
+
+
+def test_no_events_and_an_unknown_source_are_named(raw):
+    with pytest.raises(ValueError, match=r"neither a file nor a channel.*it has Status"):
+        found(raw, "STI 014")
+    with pytest.raises(ValueError, match=r"no events.*--events"):
+        found(raw.pick("eeg"))

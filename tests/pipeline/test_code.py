@@ -1,0 +1,40 @@
+import shutil
+
+import pytest
+
+from eeg_stss.pipeline.code import PACKAGE, code_fingerprint
+
+fresh = code_fingerprint.__wrapped__
+
+
+@pytest.fixture
+def package(tmp_path):
+    return shutil.copytree(PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
+
+
+@pytest.mark.parametrize(
+    "name, counts",
+    [
+        ("__init__.py", True),
+        ("api/localize.py", True),
+        ("unheard_of/model.py", True),
+        ("unheard_of/weights.npz", True),
+        ("viz/report.py", False),
+        ("data_manifest.yaml", False),
+        ("head/__pycache__/mask.pyc", False),
+        ("head/.DS_Store", False),
+    ],
+)
+def test_whatever_can_change_a_result_counts(package, name, counts):
+    before = fresh(package)
+    (package / name).parent.mkdir(exist_ok=True)
+    with (package / name).open("a") as file:
+        file.write("changed = True\n")
+    assert (fresh(package) != before) == counts
+
+
+def test_line_endings_and_the_place_do_not_count(package):
+    before = fresh(package)
+    for path in package.rglob("*.py"):
+        path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
+    assert fresh(package.rename(package.with_name("moved"))) == before

@@ -1,0 +1,85 @@
+from pathlib import Path
+
+import pytest
+
+from eeg_stss.io.options import ReadOptions
+from eeg_stss.pipeline import table
+from eeg_stss.pipeline.job import Job, Model
+from eeg_stss.pipeline.table import table_jobs
+
+TEMPLATE = Job(subject="", paths=(), model=Model(tmin=0.1, tmax=0.5), read=ReadOptions(bads=("Oz",)))
+PLAIN = "subject,file,tmin,bads\n007,data/one-ave.fif,0.25,Fp1\nJosé,data/two-ave.fif,,\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    (tmp_path / "data").mkdir()
+    for name in ("one-ave.fif", "two-ave.fif"):
+        (tmp_path / "data" / name).touch()
+
+    def read(content):
+        (tmp_path / "subjects.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return table_jobs(tmp_path / "subjects.csv", TEMPLATE)
+
+    return read
+
+
+def test_a_filled_cell_replaces_the_option_and_paths_start_at_the_table(read, tmp_path):
+    one, two = read(PLAIN)
+    assert (one.subject, one.paths) == ("007", (tmp_path / "data" / "one-ave.fif",))
+    assert (one.model.tmin, one.model.tmax, one.read.bads) == (0.25, 0.5, ("Oz", "Fp1"))
+    assert (two.subject, two.model, two.read) == ("José", TEMPLATE.model, TEMPLATE.read)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN.encode("utf-8-sig"),
+        PLAIN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        PLAIN.replace(",", ";").replace("0.25", "0,25"),
+        PLAIN.replace("subject,file,tmin,bads", " Participant ID , FILE ,Tmin,Bad channels"),
+        "Study of faces, 2024\n\n" + PLAIN.replace("\n", "\n,,,\n\n"),
+        PLAIN.replace("/", "\\"),
+        PLAIN.replace(",,\n", ",NaN,n/a"),
+    ],
+    ids=["bom", "utf-16", "semicolons", "header", "title", "backslashes", "n/a"],
+)
+def test_however_it_was_saved(read, content):
+    assert read(content) == read(PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("subject,age\na,3\n", "no column named 'file'"),
+        ("subject,file\n", "lists 0 recordings"),
+        ("subject,file\na,\n", "line 2 names no file"),
+        ("file,tmin\na.fif,300 ms\n", "line 2: tmin is '300 ms'"),
+        (PLAIN.encode("cp1252"), "line 3.*UTF-8"),
+        (b"PK\x03\x04", "workbook"),
+    ],
+)
+def test_a_bad_table_is_refused_with_the_cause(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+def test_its_size_is_limited(read, monkeypatch):
+    monkeypatch.setattr(table, "MAX_RECORDINGS", 1)
+    with pytest.raises(ValueError, match="lists 2 recordings"):
+        read(PLAIN)
+
+
+def test_a_transform_takes_the_subject_s_own_mri(read, tmp_path):
+    own, other = read("subject,file,trans,mri_subject\ns1,a.fif,t.fif,\ns2,b.fif,fsaverage,fsaverage\n")
+    assert (own.model.subject, own.model.trans) == ("s1", Path(tmp_path / "t.fif"))
+    assert (other.model.subject, other.model.trans) == ("fsaverage", "fsaverage")
+
+
+def test_a_subject_with_two_rows_needs_sessions(read):
+    with pytest.warns(RuntimeWarning, match="2 rows for 's1'"):
+        read("subject,file\ns1,a.fif\ns1,b.fif\n")
+    jobs = read("subject,session,file\ns1,pre,a.fif\ns1,post,b.fif\n")
+    assert [job.label for job in jobs] == ["s1 pre", "s1 post"]
+    with pytest.warns(RuntimeWarning, match="differ only in case or punctuation: Pre., pre"):
+        read("subject,session,file\ns1,pre,a.fif\ns2,Pre.,b.fif\n")
