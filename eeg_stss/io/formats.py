@@ -1,7 +1,5 @@
 """Open a recording in any format that MNE reads, and turn every way of failing into one clear error."""
 
-import json
-import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +8,7 @@ from typing import TypeAlias
 import mne
 
 from .._util.reading import read_guarded
+from .bids import bids_root, read_bids, sidecars
 
 Recording: TypeAlias = "list[mne.Evoked] | mne.BaseEpochs | mne.io.BaseRaw"
 
@@ -27,7 +26,7 @@ def open_recording(path: Path) -> Recording:
     if path.is_dir() and not path.suffix:
         raise IsADirectoryError(f"{path} is a folder. Give a recording, or use `eeg-stss batch` for a study.")
     path = _header(path) if path.exists() else path
-    reader = _read_bids if bids_root(path) else _read_fif if _is_fif(path) else _read_other
+    reader = read_bids if bids_root(path) else _read_fif if _is_fif(path) else _read_other
     return read_guarded(reader, path, "an EEG recording")
 
 
@@ -67,27 +66,6 @@ def _read_other(path: Path) -> Recording:
         return mne.read_epochs_eeglab(path)
 
 
-def bids_root(path: Path) -> Path | None:
-    """Return the root of the raw BIDS dataset that `path` is a recording of, if there is one."""
-    if not re.fullmatch(r"sub-[a-zA-Z0-9]+(_[a-z]+-[a-zA-Z0-9+]+)*_(eeg|meg)\.\w+", path.name):
-        return None
-    for folder in Path(os.path.normpath(path.absolute())).parents[1:3]:
-        description = folder.parent / "dataset_description.json"
-        if folder.name == path.name.split("_")[0] and description.is_file():
-            with suppress(ValueError, AttributeError):
-                if json.loads(description.read_bytes()).get("DatasetType") == "derivative":
-                    return None
-            return folder.parent
-    return None
-
-
-def _read_bids(path: Path) -> Recording:
-    import mne_bids
-
-    bids_path = mne_bids.get_bids_path_from_fname(path.absolute(), check=False).update(root=bids_root(path))
-    return mne_bids.read_raw_bids(bids_path)
-
-
 def companions(path: Path) -> list[Path]:
     """Return the files that reading `path` can open, itself included."""
     if path.is_dir():
@@ -108,12 +86,5 @@ def companions(path: Path) -> list[Path]:
         files.update(file for file in path.parent.iterdir() if re.fullmatch(parts, file.name))
     elif path.suffix.lower() not in (".edf", ".bdf", ".set") and path.parent.is_dir():
         files.update(file for file in path.parent.iterdir() if file.name.startswith(f"{path.stem}."))
-    if root := bids_root(path):
-        entities = set(path.name.split("_"))
-        for folder in path.absolute().parents[:4]:
-            for file in folder.iterdir() if folder.is_relative_to(root) else ():
-                *own, kind = file.stem.split("_")
-                inherited = {part for part in own if not part.startswith("space-")} <= entities
-                if inherited and kind in ("events", "channels", "electrodes", "coordsystem", "eeg", "meg"):
-                    files.update([file] if file.suffix in (".tsv", ".json") else [])
+    files.update(sidecars(path))
     return [path, *sorted(file for file in files - {path} if file.is_file())]

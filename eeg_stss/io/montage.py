@@ -1,6 +1,5 @@
 """Electrode positions from a named montage, a montage file or a BIDS ``electrodes.tsv``."""
 
-import json
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -12,14 +11,8 @@ from mne.channels import DigMontage
 from .._util.messages import warn
 from .._util.reading import read_guarded
 from ..sensors.names import biosemi_sockets, listing, match_names, standard_names
+from .bids import LANDMARKS, apply_coordinate_system, coordinate_system_file
 from .tables import read_table, read_text
-
-_LANDMARKS = {
-    **dict.fromkeys(("nas", "nasion", "fidnz"), "nasion"),
-    **dict.fromkeys(("lpa", "fidt9"), "lpa"),
-    **dict.fromkeys(("rpa", "fidt10"), "rpa"),
-}
-_NOSE_ALONG_X = {"ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa"}  # BIDS systems whose y points left
 
 
 def apply_montage(info: mne.Info, source: str) -> None:
@@ -76,7 +69,7 @@ def read_montage(source: str) -> DigMontage:
 
 
 def montage_files(source: str) -> list[Path]:
-    return [path for path in (Path(source), _coordinate_system(Path(source))) if path and path.is_file()]
+    return [path for path in (Path(source), coordinate_system_file(Path(source))) if path and path.is_file()]
 
 
 def _read_vendor_text(text: str, path: Path) -> DigMontage:
@@ -102,41 +95,14 @@ def _read_electrodes(path: Path) -> DigMontage:
         name, point = row["name"], np.array([row.number(axis) for axis in "xyz"])
         if name in points:
             raise ValueError(f"{row.where}: {name} has a position already. Keep one of the two.")
-        if name.lower() in _LANDMARKS:
-            landmarks[_LANDMARKS[name.lower()]] = point
+        if name.lower() in LANDMARKS:
+            landmarks[LANDMARKS[name.lower()]] = point
         elif name and np.isfinite(point).all():
             points[name] = point
     if len(points) < 4:
         raise ValueError(f"{path} gives a position for only {len(points)} electrodes. Fill in x, y and z.")
 
-    sidecar = _coordinate_system(path)
-    if sidecar and sidecar.is_file():
-        system, listed = read_guarded(_read_coordinate_system, sidecar, "a BIDS coordinate system")
-        landmarks = listed | landmarks
-        if system in _NOSE_ALONG_X and len(landmarks) < 3:
-            points = {name: np.array([-y, x, z]) for name, (x, y, z) in points.items()}
-    return _in_metres(points, landmarks)
-
-
-def _coordinate_system(path: Path) -> Path | None:
-    stem, found, _ = path.name.rpartition("electrodes.")
-    return path.with_name(f"{stem}coordsystem.json") if found else None
-
-
-def _read_coordinate_system(path: Path) -> tuple[str, dict[str, np.ndarray]]:
-    """Return the name of the electrodes' system, and the landmarks that are given in it."""
-    fields = json.loads(read_text(path))
-    same = all(
-        fields.get(f"AnatomicalLandmarkCoordinate{key}") in (None, fields.get(f"EEGCoordinate{key}"))
-        for key in ("System", "Units")
-    )
-    listed = fields.get("AnatomicalLandmarkCoordinates", {}) if same else {}
-    landmarks = {
-        _LANDMARKS[name.lower()]: np.array(point, float).reshape(3)
-        for name, point in listed.items()
-        if name.lower() in _LANDMARKS
-    }
-    return str(fields.get("EEGCoordinateSystem")).lower(), landmarks
+    return _in_metres(*apply_coordinate_system(path, points, landmarks))
 
 
 def _in_metres(points: dict[str, np.ndarray], landmarks: dict[str, np.ndarray]) -> DigMontage:
