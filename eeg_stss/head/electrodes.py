@@ -11,8 +11,8 @@ from .._util.messages import warn
 from ..sensors.names import AUXILIARY, OLD_NAMES, biosemi_sockets, listing, match_names, standard_names
 from ..sensors.quality import has_position
 from . import registration
+from .fsaverage import montage_points, nearest_on_scalp, standard_sites, template_fiducials
 from .registration import fit_sphere, misfit, similarity
-from .sites import montage_points, nearest_on_scalp, standard_sites, template_fiducials
 
 MIN_ELECTRODES = 4
 MAX_MEDIAN_DISTANCE = 0.008  # metres from the scalp, after the fit

@@ -1,14 +1,21 @@
-"""What the template and a subject's own head share: cached BEMs and forwards, and a cheap choice of rows."""
+"""Lead fields for any head: cached BEMs and forwards, a cheap choice of rows, and the maps of the eyes."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
 from functools import partial
 
 import mne
+import numpy as np
 
 from .._util.cache import cached_file
+from .fsaverage import standard_sites, to_head
 
 CONDUCTIVITY = (0.3, 0.006, 0.3)  # S/m in brain, skull and scalp: MNE's defaults
+# The right eye's dipole in MNI mm. The first is the eyeball's centre. The lids lie before it, and current
+# that enters the skull through the orbit spreads as if it came from further back.
+_EYE_DIPOLES = [(32, 60, -35), (32, 70, -35), (32, 55, -25), (32, 68, -20), (38, 55, -40)]
+_EYE_DIPOLES += [(32, 45, -25), (32, 40, -40), (32, 45, -10)]
+_CONJUGATE, _OPPOSED = np.array([0.7, 1.0, 1.0]), 0.2  # the eyes mostly move together
 
 
 def cached_bem(key: str, surfaces: Callable[[], list[dict]]) -> mne.bem.ConductorModel:
@@ -43,3 +50,21 @@ def pick_rows(forward: mne.Forward, rows: Sequence[int], names: Sequence[str]) -
     picked["info"]["ch_names"][:] = names
     picked["sol"]["row_names"] = list(names)
     return picked
+
+
+def eye_maps(electrodes: np.ndarray) -> np.ndarray:
+    """Return the potentials of dipoles in both eyes, in an unbounded conductor: shape (n_channels, 48).
+
+    `electrodes` are in head coordinates, in m. The template's eyes are scaled to the size of that head.
+    """
+    sites = np.array(list(standard_sites().values()))
+    lengths, site_lengths = np.linalg.norm(electrodes, axis=1), np.linalg.norm(sites, axis=1)
+    size = np.median(lengths / site_lengths[(electrodes @ sites.T / site_lengths).argmax(1)])
+    maps = []
+    for place in _EYE_DIPOLES:
+        eyes = size * to_head(1e-3 * np.multiply(place, [[-1, 1, 1], [1, 1, 1]]))
+        offsets = electrodes - eyes[:, None]
+        left, right = offsets / np.linalg.norm(offsets, axis=2, keepdims=True).clip(0.01) ** 3
+        both = np.c_[_CONJUGATE * (left + right), _OPPOSED * (left - right)]
+        maps.append(both / np.linalg.norm(both))
+    return np.hstack(maps)

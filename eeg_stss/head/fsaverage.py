@@ -1,4 +1,7 @@
-"""FreeSurfer's fsaverage, from what MNE and nilearn ship. Lengths are metres, in MRI coordinates."""
+"""FreeSurfer's fsaverage, from what MNE and nilearn ship: its cortex, its layers and its 10-05 sites.
+
+Lengths are metres, in MRI coordinates unless they are said to be in head coordinates.
+"""
 
 from functools import cache
 from importlib.util import find_spec
@@ -7,9 +10,11 @@ from pathlib import Path
 import mne
 import nibabel as nib
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import softmax
 
 from .._util.cache import cached_arrays
+from .mesh import vertex_normals
 
 VERSION = 2  # raise it whenever the template's geometry changes
 SCALP = 0.0033  # its thickness, as in the BEM that MNE offers for download
@@ -86,3 +91,51 @@ def _reach(rays: np.ndarray, corners: np.ndarray) -> np.ndarray:
         weights = block @ to_weights
         reach.append(1 / np.where(weights.min(0) >= -1e-9, weights.sum(0), 0).max(1))
     return np.concatenate(reach)
+
+
+def to_head(points: np.ndarray) -> np.ndarray:
+    """Take points from the template's MRI coordinates to its head coordinates."""
+    return mne.transforms.apply_trans(mne.transforms.invert_transform(head_to_mri()), points)
+
+
+@cache
+def template_fiducials() -> np.ndarray:
+    """Return the left ear, the nasion and the right ear, in head coordinates."""
+    return to_head(fiducials())
+
+
+@cache
+def montage_points(name: str) -> dict[str, np.ndarray]:
+    """Return the electrodes of one of MNE's montages, in its own coordinates."""
+    return dict(mne.channels.make_standard_montage(name).get_positions()["ch_pos"])
+
+
+@cache
+def standard_sites() -> dict[str, np.ndarray]:
+    """Return where each 10-05 site lies on the template, in head coordinates.
+
+    MNE gives them for fsaverage, except for the mastoids and earlobes. Those come from Colin27, which shares
+    fsaverage's coordinates.
+    """
+    sites = {name: to_head(point) for name, point in montage_points("fsaverage_1005").items()}
+    ears = ("M1", "M2", "A1", "A2")
+    points = to_head(np.array([montage_points("colin27_1005")[name] for name in ears]))
+    return sites | dict(zip(ears, nearest_on_scalp(points)[0], strict=True))
+
+
+def nearest_on_scalp(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the nearest point of the scalp to each of `points` (head coordinates), and the normal there."""
+    tree, normals = _scalp()
+    nearest = tree.query(points)[1]
+    normal = normals[nearest]
+    offset = points - tree.data[nearest]
+    along = offset - normal * np.sum(offset * normal, axis=1, keepdims=True)
+    # The tangent plane stands for the surface only as far as the next vertex.
+    along *= np.minimum(1, 0.004 / np.linalg.norm(along, axis=1, keepdims=True).clip(1e-12))
+    return tree.data[nearest] + along, normal
+
+
+@cache
+def _scalp() -> tuple[KDTree, np.ndarray]:
+    vertices, triangles = to_head(layers()["outer_skin"]), layers()["triangles"]
+    return KDTree(vertices), vertex_normals(vertices, triangles)

@@ -100,8 +100,8 @@ def _gaussian(mesh: Mesh, centres: np.ndarray, width: float) -> sparse.csr_array
     return sparse.vstack(blocks, format="csr")
 
 
-def patches(mesh: Mesh, width_mm: float) -> sparse.csr_array:
-    """Return a matrix whose column d is a Gaussian patch of current around source d, with a peak of one."""
+def smoothing_matrix(mesh: Mesh, width_mm: float) -> sparse.csr_array:
+    """Return a matrix whose column d is a Gaussian of geodesic distance from source d, with a peak of one."""
     n = len(mesh.sizes)
     if width_mm == 0 or n == 0:
         return sparse.eye_array(n, format="csr")

@@ -7,12 +7,12 @@ from pathlib import Path
 import mne
 import nibabel as nib
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from .._util.messages import warn
 from . import fsaverage
+from .mesh import edge_lengths
 from .registration import misfit
 
 _WALL_NAMES = (b"unknown", b"corpuscallosum")
@@ -54,11 +54,11 @@ def _white(hemi: str) -> list[np.ndarray]:
 def _template_cortex(hemi: str) -> np.ndarray:
     """The wall is the one large area with no grey matter, and the hippocampus and amygdala below it."""
     points, triangles = _white(hemi)
-    sides = triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).T
-    graph = sparse.csr_array((np.linalg.norm(points[sides[0]] - points[sides[1]], axis=1), sides))
+    graph = edge_lengths(points, triangles).tocsr()
     thin = np.flatnonzero(fsaverage.cortex_data("thick", hemi)[0] < 1.0)
     pieces = connected_components(graph[thin][:, thin])[1]
-    distance = dijkstra(graph, indices=thin[pieces == np.bincount(pieces).argmax()], min_only=True)
+    wall = thin[pieces == np.bincount(pieces).argmax()]
+    distance = dijkstra(graph, directed=False, indices=wall, min_only=True)
     # Those two are grey matter but no cortex. They form a band that widens from 7 mm at the back to 24 mm.
     _, y, z = points.T
     band = np.where((z < 0) & (y < 5), np.interp(y, (-42, -12), (7, 24)), 0)

@@ -29,6 +29,21 @@ class Mesh:
     is_surface: bool
 
 
+def vertex_normals(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """Return the unit normal at each point: the mean of its triangles' normals, weighted by their areas."""
+    a, b, c = points[triangles.T]
+    faces = np.cross(b - a, c - a)
+    normals = np.stack([np.bincount(triangles.ravel(), x.repeat(3), len(points)) for x in faces.T], axis=1)
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-12)
+
+
+def edge_lengths(points: np.ndarray, triangles: np.ndarray) -> sparse.coo_array:
+    """Return the length of each side of the triangles, once: the upper triangle of the surface's graph."""
+    a, b = sparse.triu(mne.spatial_tris_adjacency(triangles, verbose="error"), 1).coords
+    lengths = np.linalg.norm(points[a] - points[b], axis=1).clip(1e-6)
+    return sparse.coo_array((lengths, (a, b)), shape=(len(points),) * 2)
+
+
 def source_meshes(src: mne.SourceSpaces) -> list[Mesh]:
     """Return one mesh for each part of `src`, on the vertices in use."""
     return [_surface_mesh(part) if part["type"] == "surf" else _grid_mesh(part) for part in src]
@@ -49,9 +64,8 @@ def _surface_mesh(part: dict) -> Mesh:
 
 def _measure(points: np.ndarray, triangles: np.ndarray, sources: np.ndarray) -> dict[str, np.ndarray]:
     """Give each source its nearest vertices along the surface. Sources whose cells touch are neighbours."""
-    sides = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0)
-    lengths = np.linalg.norm(points[sides[:, 0]] - points[sides[:, 1]], axis=1).clip(1e-6)
-    graph = sparse.csr_array((lengths, tuple(sides.T)), shape=(len(points),) * 2)
+    graph = edge_lengths(points, triangles)
+    sides, lengths = np.transpose(graph.coords), graph.data
     distance, _, nearest = dijkstra(
         graph, directed=False, indices=sources, min_only=True, return_predecessors=True
     )

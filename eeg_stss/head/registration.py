@@ -1,10 +1,12 @@
 """Geometry for bringing a cap onto the template's scalp."""
 
+import warnings
+
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial.transform import Rotation
 
-from .sites import montage_points, nearest_on_scalp, standard_sites
+from .fsaverage import montage_points, nearest_on_scalp, standard_sites
 
 # How far, in metres, a good fit of one person to the template leaves each kind of point.
 SURFACE_ERROR = 0.003
@@ -31,10 +33,10 @@ def fit_sphere(points: np.ndarray) -> tuple[np.ndarray, float]:
 def similarity(source: np.ndarray, target: np.ndarray, points: np.ndarray | None = None) -> np.ndarray:
     """Turn, scale and shift `source` onto `target`, and return `points` (or `source`) moved likewise."""
     a, b = source - source.mean(0), target - target.mean(0)
-    left, _, right = np.linalg.svd(a.T @ b)
-    left[:, 2] *= np.sign(np.linalg.det(left @ right))  # never a mirror image
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # points on a line may turn about it
+        turn = Rotation.align_vectors(b, a)[0]
     scale = np.linalg.norm(b) / max(float(np.linalg.norm(a)), 1e-12)
-    return scale * ((source if points is None else points) - source.mean(0)) @ left @ right + target.mean(0)
+    return scale * turn.apply((source if points is None else points) - source.mean(0)) + target.mean(0)
 
 
 def misfit(source: np.ndarray, target: np.ndarray) -> np.ndarray:
@@ -92,15 +94,15 @@ def fit_to_scalp(points: np.ndarray, marks: np.ndarray, goals: np.ndarray, error
         nearest, normal = nearest_on_scalp(moved[:count])
         gap = np.linalg.norm(moved[:count] - nearest, axis=1)
         weight = 1 / (shared * np.hypot(SURFACE_ERROR, gap / 3 if step else 0 * gap))
-        pull = 1 / np.hypot(errors, np.linalg.norm(moved[count:] - goals, axis=1) / 3)
+        mark_weight = 1 / np.hypot(errors, np.linalg.norm(moved[count:] - goals, axis=1) / 3)
         matrix = np.r_[
             np.einsum("n,nj,njp->np", weight, normal, rows[:count]),
-            (pull[:, None, None] * rows[count:]).reshape(-1, 12),
+            (mark_weight[:, None, None] * rows[count:]).reshape(-1, 12),
             prior,
         ]
         wanted = np.r_[
             weight * np.sum(normal * (nearest - points), axis=1),
-            (pull[:, None] * (goals - marks)).ravel(),
+            (mark_weight[:, None] * (goals - marks)).ravel(),
             np.zeros(len(prior)),
         ]
         moved = start + rows @ np.linalg.lstsq(matrix, wanted)[0]

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 from nibabel import freesurfer
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from .._util.cache import cached_arrays, fingerprint
-from .mesh import Mesh
+from .mesh import Mesh, edge_lengths
 
 _FILLER_MM = 6.0  # the mesh's spacing where the cortex has no sources
 
@@ -95,9 +94,7 @@ def _coarse_triangles(part: dict, mesh: Mesh) -> np.ndarray:
     spacing = float(np.median(mesh.edges.data)) if mesh.edges.nnz else _FILLER_MM
 
     def build() -> dict[str, np.ndarray]:
-        a, b = triangles.ravel(), triangles[:, [1, 2, 0]].ravel()
-        lengths = np.linalg.norm(points[a] - points[b], axis=1).clip(1e-6)
-        graph = sparse.csr_array((lengths, (a, b)), shape=(len(points),) * 2)
+        graph = edge_lengths(points, triangles).tocsr()
         far = np.ones(len(points), bool)
         if len(sources):
             far = np.isinf(dijkstra(graph, directed=False, indices=sources, min_only=True, limit=spacing))

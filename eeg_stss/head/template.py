@@ -15,8 +15,7 @@ from .._util.files import atomic_path
 from . import fsaverage
 from .electrodes import fit_electrodes, with_positions
 from .forwards import CONDUCTIVITY, cached_bem, cached_forward, pick_rows
-from .fsaverage import VERSION
-from .sites import standard_sites
+from .fsaverage import VERSION, standard_sites
 
 _SURFACES = {"white": "white", "pial": "pial", "inflated": "infl", "sphere": "sphere", "sphere.reg": "sphere"}
 

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from ..head.anatomy import Anatomy
-from ..head.eyes import eye_maps
-from ..head.kernel import patches
+from ..head.forwards import eye_maps
+from ..head.kernel import smoothing_matrix
 from .inputs import Inputs
 from .maps import Hypotheses, Sites, matrix_power
 from .sources import Sources
@@ -141,7 +141,7 @@ def _diffused(gain: np.ndarray, sources: Sources, steps: np.ndarray) -> np.ndarr
     """Return the lead field, shape (N, O, D), after each number of `steps`."""
     gains = [gain.reshape(-1, gain.shape[2])]
     if steps.max():
-        step = sparse.block_diag([patches(mesh, STEP_MM) for mesh in sources.meshes], format="csr")
+        step = sparse.block_diag([smoothing_matrix(mesh, STEP_MM) for mesh in sources.meshes], format="csr")
         step = step[sources.used][:, sources.used]
         step = sparse.csr_array(step / step.sum(0), dtype=np.float32)
         for _ in range(steps.max()):

@@ -14,9 +14,8 @@ from ..head.forwards import pick_rows
 from ..head.registration import misfit
 from ..head.template import forward_at
 from ..sensors.covariance import shrunk_covariance
-from ..sensors.flat import flat_channels
 from ..sensors.names import listing, match_names
-from ..sensors.quality import check_amplitudes, has_position, refuse_bipolar
+from ..sensors.quality import check_amplitudes, flat_channels, has_position, refuse_bipolar
 from ..sensors.rank import Rank, invertible, projected_basis, signal_subspace
 from ..sensors.trials import MIN_FREE, Trials
 

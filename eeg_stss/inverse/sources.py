@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..head.anatomy import PathLike
-from ..head.kernel import Modes, diffusion_modes, patches
+from ..head.kernel import Modes, diffusion_modes, smoothing_matrix
 from ..head.mask import cortex_mask
 from ..head.mesh import Mesh, source_meshes
 
@@ -76,7 +76,7 @@ def find_sources(
     used = cortex if cortex.any() else used
     if not used.any():
         raise ValueError("The forward's lead field is zero everywhere. Check its BEM and its transform.")
-    spread = sparse.block_diag([patches(mesh, coherence_mm) for mesh in meshes], format="csr")
+    spread = sparse.block_diag([smoothing_matrix(mesh, coherence_mm) for mesh in meshes], format="csr")
     spread = (sparse.diags_array(used.astype(float)) @ spread)[:, used]
     spread = sparse.csr_array(spread / spread.sum(0), dtype=np.float32)
     gain = (gain.reshape(-1, len(used)).astype(np.float32) @ spread).reshape(*gain.shape[:2], -1)

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..head.anatomy import Anatomy, PathLike
 from ..head.fsaverage import N_VERTICES, cortex_data
+from ..head.mesh import vertex_normals
 from ..head.surface import Surface
 from .layers import GREY
 
@@ -124,13 +125,6 @@ def best_view(cortex: dict[str, Hemisphere], row: int) -> str:
             # A lateral view shows the most landmarks, so it wins unless another is clearly better.
             return max(views, key=lambda key: normal @ VIEWS[key].eye + 0.1 * key.endswith("lateral"))
     return "dorsal"
-
-
-def vertex_normals(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-    a, b, c = points[triangles.T]
-    faces = np.cross(b - a, c - a)
-    normals = np.stack([np.bincount(triangles.ravel(), x.repeat(3), len(points)) for x in faces.T], axis=1)
-    return normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-12)
 
 
 def borders(points: np.ndarray, triangles: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from eeg_stss.head.electrodes import fit_electrodes
-from eeg_stss.head.sites import nearest_on_scalp, standard_sites, template_fiducials
+from eeg_stss.head.fsaverage import nearest_on_scalp, standard_sites, template_fiducials
 from tests.caps import NAMES, clinical, make_info, positions
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
-from eeg_stss.head.kernel import diffusion_modes, kernel_root, patches
+from eeg_stss.head.kernel import diffusion_modes, kernel_root, smoothing_matrix
 from eeg_stss.head.mesh import source_meshes
 
 
@@ -44,7 +44,7 @@ def test_the_banks_of_a_sulcus_are_not_neighbours(sheet):
     root = kernel_root(diffusion_modes(mesh), 12.0, 1.0)
     assert facing.sum() > 100
     assert abs(root @ root.T)[facing].max() < 0.05
-    assert not patches(mesh, 4.0).toarray()[facing].any()
+    assert not smoothing_matrix(mesh, 4.0).toarray()[facing].any()
 
 
 def test_the_kernel_is_continuous_in_its_length(sheet):

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from eeg_stss.head import fsaverage, template
 from eeg_stss.head.forwards import cached_forward
-from eeg_stss.head.sites import standard_sites
+from eeg_stss.head.fsaverage import standard_sites
 from eeg_stss.head.template import forward_at, template_forward
 from tests.caps import NAMES, make_info, positions
 

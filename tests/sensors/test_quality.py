@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eeg_stss.sensors.flat import flat_channels
+from eeg_stss.sensors.quality import flat_channels
 from tests.caps import NAMES, make_recording, positions, reference
 
 
