@@ -1,8 +1,8 @@
 from .api.localize import localize, localize_epochs
 from .api.result import GroupResult, Result, read_result
-from .ep.dense import Posterior, solve
-from .ep.dense_gradient import EvidenceGradient, evidence_gradient
-from .ep.dense_model import sample_prior
+from .ep.dense.gradient import EvidenceGradient, evidence_gradient
+from .ep.dense.model import sample_prior
+from .ep.dense.solver import Posterior, solve
 from .prior import Prior
 
 __version__: str

@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks import measures
 from benchmarks.cases import SCENARIOS, Case, Head, cases, make_case, make_head
 from benchmarks.methods import OURS, Method, ours, peer_settings
+from paper.metrics import f_measure
 
 
 def score(head: Head, method: Method, some: list[Case]) -> np.ndarray:
@@ -20,19 +21,19 @@ def score(head: Head, method: Method, some: list[Case]) -> np.ndarray:
     for case in some:
         estimate, support = method(case, head.forward)
         truth = measures.true_support(head, case)
-        f_measure = np.nan if support is None else measures.f_measure(truth, support)
+        f_score = np.nan if support is None else f_measure(support, truth)
         rows.append(
             (
                 measures.transport_mm(head, case, estimate),
                 measures.average_precision(truth, estimate),
-                f_measure,
+                f_score,
             )
         )
     return np.array(rows)
 
 
 def show(name: str, scores: np.ndarray, setting: str = "") -> None:
-    distances, (precision, f_measure) = scores[:, 0], (np.nanmean(scores[:, 1]), scores[:, 2].mean())
+    distances, (precision, f_score) = scores[:, 0], (np.nanmean(scores[:, 1]), scores[:, 2].mean())
     cells = [f"{part.mean():.1f}" for part in np.split(distances, len(SCENARIOS))]
     cells += [
         f"{distances.mean():.1f} ± {distances.std(ddof=1) / np.sqrt(len(distances)):.1f}",
@@ -40,7 +41,7 @@ def show(name: str, scores: np.ndarray, setting: str = "") -> None:
     ]
     print(
         "|",
-        " | ".join([name, *cells, "" if np.isnan(f_measure) else f"{f_measure:.2f}", setting]),
+        " | ".join([name, *cells, "" if np.isnan(f_score) else f"{f_score:.2f}", setting]),
         "|",
         flush=True,
     )

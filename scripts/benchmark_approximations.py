@@ -13,10 +13,10 @@ from paper.gibbs import gibbs
 from paper.lead_field import lead_field_problem
 
 from eeg_stss import localize, solve
-from eeg_stss.ep.dense_model import SpikeSlabPrior
-from eeg_stss.ep.field import Field
-from eeg_stss.ep.model import Model
-from eeg_stss.ep.schedule import Settings, fit
+from eeg_stss.ep.dense.model import SpikeSlabPrior
+from eeg_stss.ep.lowrank.markov_chain import Field
+from eeg_stss.ep.lowrank.model import Model
+from eeg_stss.ep.lowrank.solver import Settings, fit
 from eeg_stss.head import kernel
 from eeg_stss.inverse import inference, sensing
 from eeg_stss.inverse.problem import Problem

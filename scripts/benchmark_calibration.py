@@ -14,11 +14,11 @@ from paper.problems import squared_exponential
 
 from eeg_stss import Prior, localize, sample_prior
 from eeg_stss._util.files import atomic_path
-from eeg_stss.ep.dense_model import SpikeSlabPrior
-from eeg_stss.ep.field import Field
-from eeg_stss.ep.frames import cosine_frames
-from eeg_stss.ep.model import Model
-from eeg_stss.ep.schedule import Settings, fit
+from eeg_stss.ep.dense.model import SpikeSlabPrior
+from eeg_stss.ep.lowrank.frames import cosine_frames
+from eeg_stss.ep.lowrank.markov_chain import Field
+from eeg_stss.ep.lowrank.model import Model
+from eeg_stss.ep.lowrank.solver import Settings, fit
 from eeg_stss.inverse.options import Options
 from eeg_stss.inverse.posing import pose
 from eeg_stss.inverse.problem import Problem

@@ -19,7 +19,7 @@ from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 from eeg_stss import localize
-from eeg_stss.ep.model import Model
+from eeg_stss.ep.lowrank.model import Model
 from eeg_stss.inverse.options import Options
 from eeg_stss.inverse.posing import pose
 from eeg_stss.inverse.setup import set_up

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._util.threads import BatchMap
-from ..ep.schedule import Fit
+from ..ep.lowrank.solver import Fit
 from .problem import Problem
 
 _BATCH_ENTRIES = 200_000

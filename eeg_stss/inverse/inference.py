@@ -15,7 +15,7 @@ from .. import __version__
 from .._util.cache import fingerprint
 from .._util.messages import record_warnings, warn
 from .._util.threads import frame_threads
-from ..ep.schedule import Settings, fit
+from ..ep.lowrank.solver import Settings, fit
 from ..result.core import SubjectMaps
 from .currents import to_currents
 from .learning import Learning

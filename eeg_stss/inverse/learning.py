@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..ep.model import Model
-from ..ep.smoother import LatentCovariance
-from ..ep.state import State
-from ..ep.sweep import Sweep
+from ..ep.lowrank.model import Model
+from ..ep.lowrank.smoother import LatentCovariance
+from ..ep.lowrank.sweep import State, Sweep
 from ..prior import SHORTEST_MM, Prior
 from .problem import Problem
 
@@ -66,7 +65,7 @@ class Learning:
         field = covariance.field
         if name == "mu0":
             absorbed = field.newton_step(sweep.curvature, sweep.curvature, 0 * state.innovations)
-            curvature = sweep.curvature.sum() - np.vdot(field.pull(sweep.curvature), absorbed)
+            curvature = sweep.curvature.sum() - np.vdot(field.deviation_transposed(sweep.curvature), absorbed)
             return self._score_unit * float(sweep.slope.sum()), self._score_unit**2 * max(float(curvature), 0)
         if name == "amplitude_nam":
             misfit, expected = sweep.slab_terms.sum((0, 2))
@@ -126,5 +125,6 @@ class Learning:
 def _kernel_terms(covariance: LatentCovariance, slopes: np.ndarray) -> float:
     """Return ½ gᵀ K g − ½ log |I + K T|, which has the evidence's gradient for Γ's prior covariance K."""
     return 0.5 * (
-        float(np.square(covariance.field.pull(slopes)).sum(dtype=float)) - covariance.log_determinant()
+        float(np.square(covariance.field.deviation_transposed(slopes)).sum(dtype=float))
+        - covariance.log_determinant()
     )

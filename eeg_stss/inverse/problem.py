@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..ep.field import Field
-from ..ep.frames import Frames, cosine_frames
-from ..ep.model import Model
+from ..ep.lowrank.frames import Frames, cosine_frames
+from ..ep.lowrank.markov_chain import Field
+from ..ep.lowrank.model import Model
 from ..head.kernel import kernel_root
 from ..prior import Prior
 from . import spectra
@@ -119,7 +119,7 @@ class Problem:
             slab=slab,
             noise=self._noise(prior)[self.bands],
             field=self.field(prior),
-            floor=np.multiply.outer(p["head_error"] ** 2 * self._scalp_power / slab.sum(), self._error),
+            error_cov=np.multiply.outer(p["head_error"] ** 2 * self._scalp_power / slab.sum(), self._error),
         )
 
     def _noise(self, prior: Prior) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from ..ep.field import Field
-from ..ep.smoother import LatentCovariance
+from ..ep.lowrank.markov_chain import Field
+from ..ep.lowrank.smoother import LatentCovariance
 
 N_DRAWS = 200
 _NEVER = 1e-3  # sources that stay below this probability are off in every draw

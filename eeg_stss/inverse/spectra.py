@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtri
 
-from ..ep.frames import cosine_frames
+from ..ep.lowrank.frames import cosine_frames
 
 _LEAST_NOISE = 1e-6  # of the strongest coefficient's power: single precision resolves no more
 FAINTEST_BAND = 0.05  # bands with less than this share of the strongest one's power are left out

@@ -40,11 +40,6 @@ def average_precision(truth: np.ndarray, estimate: np.ndarray) -> float:
     return float(average_precision_score(truth.ravel(), abs(estimate).ravel())) if truth.any() else np.nan
 
 
-def f_measure(truth: np.ndarray, support: np.ndarray) -> float:
-    called = support > 0.5
-    return 2 * (called & truth).sum() / max(called.sum() + truth.sum(), 1)
-
-
 def reliability(truth: np.ndarray, support: np.ndarray) -> np.ndarray:
     """Return, for each bin above 0.1, its count and its sums of claimed and of true activity. Tables add."""
     weights = (None, support.ravel().astype(float), truth.ravel().astype(float))

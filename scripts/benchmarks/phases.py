@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 from eeg_stss.api import localize
-from eeg_stss.ep import schedule, sweep
+from eeg_stss.ep.lowrank import solver, sweep
 from eeg_stss.inverse import inference, learning, posing
 
 PHASES = {
@@ -15,9 +15,9 @@ PHASES = {
     "generators and noise": [(posing, "Response"), (posing, "find_generators"), (posing, "filter_noise")],
     "f1": [(sweep, "likelihood")],
     "f2 and f3": [(sweep.Sweep, "_update")],
-    "f4, mean": [(schedule, "newton"), (schedule, "Sweep")],
-    "f4, variances": [(schedule, "_refresh")],
-    "acceleration": [(schedule, "advance")],
+    "f4, mean": [(solver, "newton"), (solver, "Sweep")],
+    "f4, variances": [(solver, "_smooth")],
+    "acceleration": [(solver, "advance")],
     "learning": [(learning.Learning, "__call__")],
     "currents": [(inference, "to_currents")],
 }

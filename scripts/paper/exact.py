@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtr, softmax
 from scipy.stats import multivariate_normal, qmc
 
-from eeg_stss.ep.dense_model import SpikeSlabPrior
+from eeg_stss.ep.dense.model import SpikeSlabPrior
 
 _MAX_SOURCES = 12
 

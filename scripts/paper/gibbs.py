@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, log_ndtr
 
-from eeg_stss.ep.dense_model import SpikeSlabPrior
+from eeg_stss.ep.dense.model import SpikeSlabPrior
 
 _LEAPFROGS = 12
 _CURVATURE = 0.1  # of −log p(z | γ), averaged over entries: it sets the mass matrix, and so only the speed

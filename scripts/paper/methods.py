@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eeg_stss.ep.dense import solve
+from eeg_stss.ep.dense.solver import solve
 
 from .amp import Estimate, bg_amp, dcs_amp
 from .metrics import f_measure, nmse

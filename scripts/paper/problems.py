@@ -10,7 +10,7 @@ from scipy.linalg import toeplitz
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from eeg_stss.ep.dense_model import SpikeSlabPrior, sample_prior
+from eeg_stss.ep.dense.model import SpikeSlabPrior, sample_prior
 
 from .metrics import static_f
 

@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal
 from threadpoolctl import threadpool_limits
 
 from eeg_stss import Prior, localize, localize_epochs
-from eeg_stss.ep.schedule import Settings
+from eeg_stss.ep.lowrank.solver import Settings
 from eeg_stss.inverse import inference, setup
 from tests.caps import NAMES, SOURCE_MM, coarse_forward, make_info, make_recording, mri_mm
 

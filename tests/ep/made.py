@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from eeg_stss.ep.field import Field
-from eeg_stss.ep.model import Model
+from eeg_stss.ep.lowrank.markov_chain import Field
+from eeg_stss.ep.lowrank.model import Model
 
 
 def make_field(alpha=0.8, beta=None, *, sizes=(9, 7), separate=False, mu0=-1.5):

@@ -1,24 +1,13 @@
-"""The paper's model on arrays, solved by dense Expectation Propagation: the reference for faster solvers.
-
-====  ==================  =========================================================
-f1    likelihood          `dense_gaussians.gaussian_likelihood`, exact
-f2    spike and slab      `dense_moments.spike_slab_moments` and `spike_slab_site`
-f3    probit link         `dense_moments.probit_derivatives` and `probit_site`
-f4    Markov chain on Γ   `dense_gaussians.MarkovChain`, exact
-====  ==================  =========================================================
-
-`dense_state.Approximation` joins the four, and `dense_schedule.iterate` seeks their fixed point.
-"""
+"""Solve the paper's model on arrays by dense Expectation Propagation: the reference for the faster solver."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.messages import warn
-from .dense_model import SpikeSlabPrior, check_memory, count, matrix, positive
-from .dense_schedule import iterate
-from .dense_state import Approximation, Problem
+from ..._util.messages import warn
+from .model import DenseModel, SpikeSlabPrior, check_memory, count, matrix, positive
+from .schedule import Approximation, iterate
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +52,7 @@ def solve(
 ) -> Posterior:
     """Solve Y = A X + E under the spatio-temporal spike-and-slab prior, by Expectation Propagation.
 
-    The model is that of Andersen, Winther and Hansen::
+    The model is that of Andersen, Winther and Hansen [1]_, their eq. (9)::
 
         y_t ~ N(A x_t, σ² I)
         x_dt ~ (1 − z_dt) δ(x_dt) + z_dt N(0, τ0)
@@ -106,6 +95,11 @@ def solve(
     Moment matching can ask for a negative site precision. The precision of a site on x is floored at 1/τ0,
     and that of a site on γ at 0; a floored site still matches the tilted mean. `mean`, `var` and `support`
     are moments of the tilted distributions, so the floor does not cap `var`.
+
+    References
+    ----------
+    .. [1] Andersen, M. R., Winther, O. and Hansen, L. K. Spatio-temporal spike and slab priors for MMV
+       problems.
     """
     A, Y = matrix("A", A, "(N, D)"), matrix("Y", Y, "(N, T)")
     if len(A) != len(Y):
@@ -120,11 +114,11 @@ def solve(
             f"sigma0 must have one row for each of A's {A.shape[1]} columns, got shape {prior.sigma0.shape}."
         )
     check_memory(A.shape[1], Y.shape[1], rank=prior.root.shape[1])
-    problem = Problem(A, Y, positive("noise_var", noise_var), prior)
+    model = DenseModel(A, Y, positive("noise_var", noise_var), prior)
     max_iter, tol = count("max_iter", max_iter), positive("tol", tol)
 
     with np.errstate(over="ignore", invalid="ignore"):
-        state, n_iter, mismatch = iterate(problem, max_iter, tol)
+        state, n_iter, mismatch = iterate(model, max_iter, tol)
         log_evidence = state.log_evidence()
     if not np.isfinite(mismatch + log_evidence):
         raise ValueError("EP overflowed. Check that A, Y, noise_var and slab_var are in consistent units.")
@@ -133,5 +127,5 @@ def solve(
             f"EP did not converge in {n_iter} sweeps: its moments still differ by {mismatch:.2g}, and tol is "
             f"{tol:g}. The closest sweep is returned. Raise max_iter, or check noise_var and slab_var."
         )
-    (mean, var), support = state.tilted.x, state.tilted.support
+    (mean, var), support = state.update.x, state.update.support
     return Posterior(mean.copy(), var.copy(), support.copy(), log_evidence, mismatch < tol, n_iter, state)

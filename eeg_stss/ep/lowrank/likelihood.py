@@ -1,4 +1,9 @@
-"""f1, the likelihood of a batch of frames, combined with the sites on x. Only N × N matrices are formed."""
+r"""f1, the likelihood of eq. (8), for a batch of frames, times the sites on x, eq. (16) and (17).
+
+.. math:: f_1(X) = \prod_{f, k} N(y_{fk} \mid G x_{fk}, \sigma_k^2 I + \tau_k E_f)
+
+By the matrix inversion lemma, only N × N matrices are formed.
+"""
 
 from typing import NamedTuple
 
@@ -6,7 +11,7 @@ import numpy as np
 
 from .model import Model
 
-_FELT = 1e-2  # sources whose variance moves less than this share of the most are left out of the curvature
+_LEAST_SENSITIVITY = 1e-2  # as a share of the largest; sources below it are left out of the curvature
 
 
 class Likelihood(NamedTuple):
@@ -53,8 +58,8 @@ def likelihood(
         data = data - np.sqrt(slab) * (site_mean @ gain.T)[:, None]
 
     covariance = source_covariance(model.gain, site_var)
-    if model.floor is not None:
-        covariance += model.floor[frames]
+    if model.error_cov is not None:
+        covariance += model.error_cov[frames]
     values, vectors = np.linalg.eigh(covariance)
     inverse = 1 / (model.noise[:, None] + slab * values.clip(0)[:, None])
     data = data @ vectors
@@ -64,13 +69,13 @@ def likelihood(
     shift = (np.sqrt(slab) * solved).astype(dtype) @ rotated
 
     largest = sensitivity.max(0)
-    felt = np.flatnonzero(largest > _FELT * largest.max())
-    columns = rotated.reshape(-1, *model.gain.shape).take(felt, 3)
-    columns *= np.sqrt(sensitivity[:, None, None, felt] + 1e-15)
+    sensitive = np.flatnonzero(largest > _LEAST_SENSITIVITY * largest.max())
+    columns = rotated.reshape(-1, *model.gain.shape).take(sensitive, 3)
+    columns *= np.sqrt(sensitivity[:, None, None, sensitive] + 1e-15)
     columns = columns.reshape(len(data), n_sensors, -1)
     row_sums = np.einsum("bnd,bnd->bd", (columns @ columns.mT * (weights.mT @ weights)) @ columns, columns)
     curvature = np.zeros_like(site_var)
-    curvature[:, felt] = 0.5 * row_sums.reshape(len(data), n_axes, -1).sum(1)
+    curvature[:, sensitive] = 0.5 * row_sums.reshape(len(data), n_axes, -1).sum(1)
 
     terms = np.stack([solved**2, inverse], axis=1)
     shape = (len(data), -1, n_axes, n_sources)

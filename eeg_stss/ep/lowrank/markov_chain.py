@@ -1,12 +1,19 @@
-"""f4, the Markov chain on Γ, in the coordinates of its innovations. Every operation is linear in time."""
+r"""f4, the Markov chain on Γ of eq. (5) and (6), and the posterior mean of Γ, eq. (19).
+
+.. math:: f_4(\Gamma) = N(\gamma_1 \mid \mu_0, \Sigma_0)
+    \prod_{f > 1} N(\gamma_f \mid (1 - \alpha) \mu_0 + \alpha \gamma_{f-1}, \beta \Sigma_0)
+
+The chain is held in the coordinates of its innovations, and every operation is linear in time.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
 
-from .._util.threads import BatchMap
+from ..._util.threads import BatchMap
 
 _NEGLIGIBLE = 1e-2  # of the prior's curvature
 _MOST_CG_STEPS = 20
@@ -61,13 +68,13 @@ class Field:
             states[f] += self.alpha * states[f - 1]
         return states
 
-    def chain_transposed(self, forces: np.ndarray) -> np.ndarray:
+    def chain_transposed(self, slopes: np.ndarray) -> np.ndarray:
         """Apply the transpose of `chain`."""
-        pulled = forces.copy()
-        for f in range(len(pulled) - 2, -1, -1):
-            pulled[f] += self.alpha * pulled[f + 1]
-        pulled[1:] *= self.beta**0.5
-        return pulled
+        summed = slopes.copy()
+        for f in range(len(summed) - 2, -1, -1):
+            summed[f] += self.alpha * summed[f + 1]
+        summed[1:] *= self.beta**0.5
+        return summed
 
     def deviation(self, innovations: np.ndarray) -> np.ndarray:
         """Turn ε, shape (F, n_modes), into Γ − μ0, shape (F, D)."""
@@ -82,8 +89,8 @@ class Field:
         roots = tuple(root[sources[rows]] for root, rows, _ in self.blocks())
         return Field(self.mu0[..., sources], roots, self.alpha, self.beta)
 
-    def pull(self, slopes: np.ndarray) -> np.ndarray:
-        """Apply the transpose of `deviation`. At EP's fixed point, ε is the pull of the sites' slopes."""
+    def deviation_transposed(self, slopes: np.ndarray) -> np.ndarray:
+        """Apply the transpose of `deviation`. At EP's fixed point, this turns the sites' slopes into ε."""
         return self.chain_transposed(np.hstack([slopes[:, rows] @ root for root, rows, _ in self.blocks()]))
 
     def newton_step(
@@ -94,23 +101,19 @@ class Field:
         def solve(block: tuple[np.ndarray, slice, slice]) -> np.ndarray:
             root, rows, modes = block
             gradient = self.chain_transposed(slopes[:, rows] @ root) - innovations[:, modes]
-            felt = curvature[:, rows].max(0) * self.diagonal[rows] > _NEGLIGIBLE
-            return self._conjugate_gradients(gradient, root[felt], curvature[:, rows][:, felt])
+            curved = curvature[:, rows].max(0) * self.diagonal[rows] > _NEGLIGIBLE
+            return self._solve(gradient, root[curved], curvature[:, rows][:, curved])
 
         return np.hstack(list(run(solve, self.blocks())))
 
-    def _conjugate_gradients(
-        self, residual: np.ndarray, root: np.ndarray, curvature: np.ndarray
-    ) -> np.ndarray:
-        step, direction = np.zeros_like(residual), residual.copy()
-        size = first = np.vdot(residual, residual)
-        for _ in range(_MOST_CG_STEPS):
-            if size <= _CG_ERROR**2 * first:
-                break
-            image = direction + self.chain_transposed(((root @ self.chain(direction).T).T * curvature) @ root)
-            length = size / np.vdot(direction, image)
-            step += length * direction
-            residual -= length * image
-            size, before = np.vdot(residual, residual), size
-            direction = residual + size / before * direction
-        return step
+    def _solve(self, gradient: np.ndarray, root: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+        """Divide by the Hessian in ε, roughly, by conjugate gradients."""
+
+        def hessian(flat: np.ndarray) -> np.ndarray:
+            moved = (root @ self.chain(flat.reshape(gradient.shape)).T).T
+            return flat + self.chain_transposed((moved * curvature) @ root).ravel()
+
+        operator = LinearOperator((gradient.size, gradient.size), hessian, dtype=gradient.dtype)
+        return cg(operator, gradient.ravel(), rtol=_CG_ERROR, maxiter=_MOST_CG_STEPS)[0].reshape(
+            gradient.shape
+        )

@@ -1,4 +1,4 @@
-"""The covariance of Γ under f4 and the sites of f3: a Kalman smoother, in the modes that the sites inform.
+"""The covariance of Γ under f4 and the sites of f3, eq. (18): a Kalman smoother in the informed modes.
 
 Information J runs backward in time. Given u_{f−1}, u_f then has mean α S u_{f−1} and covariance β S, with
 S = (I + β J)⁻¹. No prior covariance is inverted, so α = 1, β = 0 is no special case.
@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from .._util.threads import BatchMap
-from .field import Field
+from ..._util.threads import BatchMap
+from .markov_chain import Field
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class _CoupledModes:
     def log_determinant(self) -> float:
         return -2 * float(np.log(self._roots.diagonal(0, 1, 2)).sum(dtype=float))
 
-    def gains(self, growth: np.ndarray) -> Iterator[np.ndarray]:
+    def variance_reductions(self, growth: np.ndarray) -> Iterator[np.ndarray]:
         eye = np.eye(self.basis.shape[1], dtype=self.basis.dtype)
         covariance = eye
         for f, root in enumerate(self._roots):
@@ -92,7 +92,7 @@ class _SeparateModes:
     def log_determinant(self) -> float:
         return -float(np.log(self._shrinks).sum(dtype=float))
 
-    def gains(self, growth: np.ndarray) -> Iterator[np.ndarray]:
+    def variance_reductions(self, growth: np.ndarray) -> Iterator[np.ndarray]:
         variance = np.empty(0)
         for f, shrink in enumerate(self._shrinks):
             variance = shrink * (self.alpha**2 * shrink * variance + self.beta if f else 1)
@@ -140,7 +140,9 @@ class LatentCovariance:
         """Return the variance of each γ, shape (F, D)."""
         growth = self.field.growth(len(self.parts[0].information))
         variances = np.outer(growth, self.field.diagonal).astype(self.field.diagonal.dtype)
-        variances -= np.hstack(list(run(lambda part: np.array(list(part.gains(growth))), self.parts)))
+        variances -= np.hstack(
+            list(run(lambda part: np.array(list(part.variance_reductions(growth))), self.parts))
+        )
         return variances.clip(0)
 
     def draw_states(self, n_draws: int, rng: np.random.Generator) -> np.ndarray:

@@ -13,12 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from .._util.messages import warn
-from .dense import Posterior
-from .dense_gaussians import MarkovChain, gamma_cavity, x_cavity
-from .dense_model import check_memory
-from .dense_moments import Moments, Natural
-from .dense_state import Problem, Tilted, markov_chain
+from ..._util.messages import warn
+from ..gaussians import Moments, Natural
+from .likelihood import x_cavity
+from .markov_chain import MarkovChain, gamma_cavity, markov_chain
+from .model import DenseModel, check_memory
+from .sites import SiteUpdate
+from .solver import Posterior
 
 _STEP = 1e-30  # Im f(x + i·step) / step is f'(x) to rounding
 
@@ -71,24 +72,28 @@ def evidence_gradient(posterior: Posterior) -> EvidenceGradient:
     if not isinstance(posterior, Posterior):
         raise TypeError(f"posterior must be what solve returns, got {type(posterior).__name__}.")
     state = posterior._state
-    problem, prior = state.problem, state.problem.prior
+    model, prior = state.model, state.model.prior
     check_memory(*posterior.mean.shape, rank=len(prior.mu0))
-    sites = np.array([*state.x_sites, *state.gamma_sites])
-    by_site, by_slope, by_slab = _local_jacobians(sites, _slopes(problem, sites), prior.slab_var)
+    sites = state.sites
+    by_site, by_slope, by_slab = _local_jacobians(sites, _slopes(model, sites), prior.slab_var)
 
-    def pull_back(weights: np.ndarray) -> np.ndarray:
+    def transposed_jacobian(weights: np.ndarray) -> np.ndarray:
         """Differentiate weights · (U, h) in the sites."""
         direction = np.einsum("ijdt,jdt->idt", by_slope, weights)
-        through_slopes = _slopes(problem, sites + 1j * _STEP * direction).imag / _STEP
+        through_slopes = _slopes(model, sites + 1j * _STEP * direction).imag / _STEP
         return np.einsum("ijdt,jdt->idt", by_site, weights) + through_slopes
 
     unit = np.array([np.sqrt(prior.slab_var), prior.slab_var, 1, 1])[:, None, None]
     zero = np.zeros((1, *sites.shape[1:]))
 
     def adjoint_equation(flat: np.ndarray) -> np.ndarray:
-        return flat - np.ravel(unit * pull_back(np.vstack([flat.reshape(sites.shape) / unit, zero])))
+        return flat - np.ravel(
+            unit * transposed_jacobian(np.vstack([flat.reshape(sites.shape) / unit, zero]))
+        )
 
-    slack = _slopes(problem, sites) + pull_back(np.vstack([0 * sites, zero + 1]))  # zero without floors
+    slack = _slopes(model, sites) + transposed_jacobian(
+        np.vstack([0 * sites, zero + 1])
+    )  # zero without floors
     operator = LinearOperator((sites.size, sites.size), adjoint_equation, dtype=float)
     adjoint, failed = gmres(operator, np.ravel(unit * slack), rtol=1e-6, atol=1e-9, restart=100, maxiter=5)
     if failed or not posterior.converged:
@@ -98,7 +103,7 @@ def evidence_gradient(posterior: Posterior) -> EvidenceGradient:
     moved = sites + 1j * _STEP * np.einsum("ijdt,jdt->idt", by_slope, weights)
     noise_var, mu0, sigma0, alpha, beta = (
         value.real + value.imag / _STEP
-        for value in (_likelihood_slopes(problem, moved)[2], *_prior_slopes(problem, moved))
+        for value in (_likelihood_slopes(model, moved)[2], *_prior_slopes(model, moved))
     )
     if prior.stationary:
         alpha = alpha - 2 * prior.alpha * beta
@@ -108,33 +113,33 @@ def evidence_gradient(posterior: Posterior) -> EvidenceGradient:
     )
 
 
-def _likelihood_slopes(problem: Problem, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _likelihood_slopes(model: DenseModel, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Differentiate G in the means and the variances of the sites on X, and in the noise variance."""
-    A, (mean, var) = problem.A, sites[:2]
-    inverse = np.linalg.inv((A * var.T[:, None]) @ A.T + problem.noise_var * np.eye(len(A)))
-    weighted = np.einsum("tnm,mt->nt", inverse, problem.Y - A @ mean)
+    A, (mean, var) = model.A, sites[:2]
+    inverse = np.linalg.inv((A * var.T[:, None]) @ A.T + model.noise_var * np.eye(len(A)))
+    weighted = np.einsum("tnm,mt->nt", inverse, model.Y - A @ mean)
     score, information = A.T @ weighted, np.einsum("tnd,nd->dt", inverse @ A, A)
     return score, (score**2 - information) / 2, (np.sum(weighted**2) - np.einsum("tnn->", inverse)) / 2
 
 
-def _slopes(problem: Problem, sites: np.ndarray) -> np.ndarray:
+def _slopes(model: DenseModel, sites: np.ndarray) -> np.ndarray:
     """Return w = ∂G/∂u, shape (4, D, T)."""
-    mean, var = markov_chain(problem.prior, Natural(*sites[2:])).marginal
-    return np.array([*_likelihood_slopes(problem, sites)[:2], mean, -(mean**2 + var) / 2])
+    mean, var = markov_chain(model.prior, Natural(*sites[2:])).marginal
+    return np.array([*_likelihood_slopes(model, sites)[:2], mean, -(mean**2 + var) / 2])
 
 
-def _prior_slopes(problem: Problem, sites: np.ndarray) -> tuple[np.ndarray, ...]:
+def _prior_slopes(model: DenseModel, sites: np.ndarray) -> tuple[np.ndarray, ...]:
     """Differentiate G in μ0, Σ0, α and β. The chain runs on all D axes, as Σ0 may move out of its range."""
-    prior, (shift, precision) = problem.prior, sites[2:]
+    prior, (shift, precision) = model.prior, sites[2:]
     axes = np.eye(len(prior.mu0))
     chain = MarkovChain(prior.mu0, axes, prior.sigma0, prior.alpha, prior.beta, Natural(shift, precision))
-    pull, stiffness = chain.pull, chain.stiffness
-    first = (np.outer(pull[0], pull[0]) - stiffness[0]) / 2  # in the first state's covariance
-    later = (pull[1:].T @ pull[1:] - stiffness[1:].sum(axis=0)) / 2  # in that of the innovations
+    adjoint, adjoint_cov = chain.adjoint, chain.adjoint_cov
+    first = (np.outer(adjoint[0], adjoint[0]) - adjoint_cov[0]) / 2  # in the first state's covariance
+    later = (adjoint[1:].T @ adjoint[1:] - adjoint_cov[1:].sum(axis=0)) / 2  # in that of the innovations
     return (
         np.sum(shift - precision * chain.marginal.mean, axis=1),
         first + prior.beta * later,
-        np.sum(pull[1:] * chain.state_mean) - prior.alpha * np.sum(stiffness[1:] * chain.filtered_cov),
+        np.sum(adjoint[1:] * chain.state_mean) - prior.alpha * np.sum(adjoint_cov[1:] * chain.filtered_cov),
         np.sum(later * prior.sigma0),
     )
 
@@ -146,11 +151,11 @@ def _local_jacobians(sites: np.ndarray, slopes: np.ndarray, slab_var: float) -> 
     for nudge in np.diag(1j * _STEP * unit):
         u, w = np.split(np.vstack([sites, slopes]) + nudge[:8, None, None], 2)
         on_x, on_gamma = Moments(*u[:2]), Natural(*u[2:])
-        tilted = Tilted(
+        update = SiteUpdate(
             x_cavity(on_x, w[0], w[0] ** 2 - 2 * w[1]),
             gamma_cavity(on_gamma, Moments(w[2], -2 * w[3] - w[2] ** 2)),
             slab_var + nudge[8],
         )
-        rows.append([*tilted.x_sites, *tilted.gamma_sites, tilted.log_scales(on_x, on_gamma)])
+        rows.append([*update.x_sites, *update.gamma_sites, update.log_scales(on_x, on_gamma)])
     jacobian = np.array(rows).imag / (_STEP * unit[:, None, None, None])
     return jacobian[:4], jacobian[4:8], jacobian[8]

@@ -27,7 +27,7 @@ def test_matches_finite_differences(beta):
         return solve(problem.A, problem.Y, mu0=tilt * TILT - 1, sigma0=sigma0, **rest, tol=1e-10)
 
     posterior, sigma0 = fit(**at), squared_exponential(POINTS, 3, 2)
-    tilted = posterior._state.tilted
+    tilted = posterior._state.update
     assert np.isclose(tilted.x_sites.var, 1.5).any(), "the case must exercise both floors"
     assert (tilted.gamma_sites.precision == 0).any()
     gradient = evidence_gradient(posterior)

@@ -1,4 +1,4 @@
-"""The paper's prior: its checked hyperparameters, and samples from it."""
+"""The paper's model, eq. (9): its checked data and hyperparameters, and samples from its prior."""
 
 from dataclasses import dataclass
 from numbers import Integral
@@ -59,6 +59,16 @@ class SpikeSlabPrior:
         gamma = self.mu0[:, None] + self.latent(rng.standard_normal((n_times, self.root.shape[1])))
         active = gamma > rng.standard_normal(gamma.shape)
         return np.where(active, rng.normal(0, np.sqrt(self.slab_var), gamma.shape), 0.0), gamma
+
+
+@dataclass(frozen=True, eq=False)
+class DenseModel:
+    """Checked data and hyperparameters."""
+
+    A: np.ndarray
+    Y: np.ndarray
+    noise_var: float
+    prior: SpikeSlabPrior
 
 
 def sample_prior(

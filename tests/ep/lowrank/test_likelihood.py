@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from eeg_stss.ep.likelihood import likelihood
+from eeg_stss.ep.lowrank.likelihood import likelihood
 from tests.ep.made import make_field, make_model
 
 
-def test_bands_orientations_and_floor():
+def test_bands_orientations_and_error_cov():
     rng = np.random.default_rng(0)
     model = make_model(make_field(), slab=(2.0, 0.3), n_axes=3)
     root = rng.standard_normal((4, 10, 3))
-    model = replace(model, floor=0.1 * root @ root.mT, noise=np.array([0.1, 0.4]))
+    model = replace(model, error_cov=0.1 * root @ root.mT, noise=np.array([0.1, 0.4]))
     site_var, sensitivity = rng.uniform(0.1, 1, (2, 2, 16))
     found = likelihood(model, slice(1, 3), site_var, None, sensitivity)
 
@@ -23,7 +23,7 @@ def test_bands_orientations_and_floor():
         log_density, fisher = 0, 0
         for k, y in enumerate(model.data[frame]):
             scaled = gain * np.sqrt(model.slab[k])
-            sources = scaled * np.tile(site_var[b], 3) @ scaled.T + model.slab[k] * model.floor[frame]
+            sources = scaled * np.tile(site_var[b], 3) @ scaled.T + model.slab[k] * model.error_cov[frame]
             cov = sources + model.noise[k] * np.eye(10)
             inverse = np.linalg.inv(cov)
             gram = scaled.T @ inverse @ scaled

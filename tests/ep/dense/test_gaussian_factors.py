@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
-from eeg_stss.ep.dense_gaussians import gaussian_likelihood
-from eeg_stss.ep.dense_model import SpikeSlabPrior
-from eeg_stss.ep.dense_moments import Moments, Natural, product
-from eeg_stss.ep.dense_state import markov_chain
+from eeg_stss.ep.dense.likelihood import gaussian_likelihood
+from eeg_stss.ep.dense.markov_chain import markov_chain
+from eeg_stss.ep.dense.model import SpikeSlabPrior
+from eeg_stss.ep.gaussians import Moments, Natural, product
 
 
 def test_likelihood_is_the_direct_inverse():

@@ -155,7 +155,7 @@ def test_a_problem_too_large_is_refused_before_anything_is_allocated():
 
 
 def test_the_model_pages_example_recovers_its_sources():
-    page = (Path(__file__).parents[2] / "docs" / "model.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "model.md").read_text(encoding="utf-8")
     names = {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     assert names["posterior"].converged

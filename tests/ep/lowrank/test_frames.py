@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eeg_stss.ep.frames import cosine_frames
+from eeg_stss.ep.lowrank.frames import cosine_frames
 
 
 @given(st.integers(1, 120), st.floats(0, 1))

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, ndtr
 from scipy.stats import norm
 
-from eeg_stss.ep.dense_moments import Moments, Natural, probability, product
-from eeg_stss.ep.dense_state import Tilted
+from eeg_stss.ep.dense.sites import SiteUpdate
+from eeg_stss.ep.gaussians import Moments, Natural, product
+from eeg_stss.ep.probit import probit, tilt
 
 GRID, WIDTH = np.linspace(-40, 40, 8001, retstep=True)
 
@@ -27,7 +28,7 @@ def test_sites_match_the_tilted_moments_of_quadrature(shift, precision, mean, va
     x = moments(on * slab, atom=1 - on)
     gamma = moments(field * (ndtr(-GRID) + ndtr(GRID) * slab.sum()))
 
-    tilted = Tilted(x_cavity, gamma_cavity, slab_var)
+    tilted = SiteUpdate(x_cavity, gamma_cavity, slab_var)
     assert tilted.support == pytest.approx(on * slab.sum() / (1 - on + on * slab.sum()))
     assert_allclose(tilted.x, x, atol=1e-7)
     floored = min(x[1], 1 / (precision + 1 / slab_var))
@@ -37,10 +38,11 @@ def test_sites_match_the_tilted_moments_of_quadrature(shift, precision, mean, va
 
 def test_extreme_cavities_give_finite_sites():
     shift, precision, mean, var = np.meshgrid([0, 1e6], [0, 1e9], [-300, 0, 300], [0, 1e4])
-    tilted = Tilted(Natural(shift, precision), Moments(mean, var), 1.0)
+    tilted = SiteUpdate(Natural(shift, precision), Moments(mean, var), 1.0)
     assert np.isfinite([*tilted.x, *tilted.x_sites, *tilted.gamma_sites]).all()
 
 
 def test_probability_keeps_its_tails():
     log_odds = np.array([-700.0, -30, 0, 30, 800])
-    assert_allclose(probability(log_odds), expit(log_odds), rtol=1e-12)
+    tilted = tilt(probit(np.zeros(5), np.zeros(5)), log_odds)
+    assert_allclose(np.exp(tilted.log_support), expit(log_odds), rtol=1e-12)

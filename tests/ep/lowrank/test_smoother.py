@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from eeg_stss.ep.smoother import LatentCovariance
+from eeg_stss.ep.lowrank.smoother import LatentCovariance
 from tests.ep.made import make_field, prior_covariance
 
 N_FRAMES = 4
@@ -43,7 +43,7 @@ def test_draws_have_the_joint_covariance(field):
 
 @pytest.mark.parametrize("field", FIELDS)
 def test_newtons_step_finds_the_mean_of_gaussian_sites(field, monkeypatch):
-    monkeypatch.setattr("eeg_stss.ep.field._CG_ERROR", 1e-6)
+    monkeypatch.setattr("eeg_stss.ep.lowrank.markov_chain._CG_ERROR", 1e-6)
     slopes = np.random.default_rng(1).standard_normal((N_FRAMES, 16))
     step = field.newton_step(slopes, sites(), np.zeros((N_FRAMES, field.n_modes)))
     np.testing.assert_allclose(

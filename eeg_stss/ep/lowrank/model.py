@@ -3,19 +3,19 @@
 Time is cut into F frames, and each frame's signal into K bands. One z switches all K bands and all O
 orientations of a source in a frame::
 
-    y_fk ~ N(G x_fk, noise_k I + slab_k floor_f)           f1
+    y_fk ~ N(G x_fk, noise_k I + slab_k error_cov_f)       f1
     x_dfko ~ (1 − z_df) δ + z_df N(0, slab_k)              f2
     z_df ~ Bernoulli(Φ(γ_df))                              f3
     Γ ~ `Field`                                            f4
 
-With K = O = 1 and no floor, it is exactly the paper's model.
+With K = O = 1 and no `error_cov`, it is exactly the paper's model, eq. (9).
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .field import Field
+from .markov_chain import Field
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,7 +29,7 @@ class Model:
     slab, noise : array, shape (K,)
         Variances.
     field : Field
-    floor : array, shape (F, N, N) | None
+    error_cov : array, shape (F, N, N) | None
         The covariance of errors that share the sources' spectrum, such as those of the head model.
     """
 
@@ -38,4 +38,4 @@ class Model:
     slab: np.ndarray
     noise: np.ndarray
     field: Field
-    floor: np.ndarray | None = None
+    error_cov: np.ndarray | None = None

@@ -1,0 +1,1 @@
+"""The paper's algorithm with dense covariances, for a few hundred sources. Start at `solver.solve`."""
