@@ -6,7 +6,7 @@ from typing import Any
 
 import mne
 
-from ..io.options import ReadOptions
+from ..io.read_options import ReadOptions
 from ..pipeline.job import Job, Model, Products
 from ..pipeline.names import absolute
 from .parser import UsageError

@@ -12,7 +12,7 @@ from .._util.reading import guarded
 from ..sensors.names import listing, match_names
 from ..sensors.quality import broken_parts, scalp_channels
 from .montage import apply_montage
-from .options import DEFAULT_EPOCH, ReadOptions
+from .read_options import DEFAULT_EPOCH, ReadOptions
 
 Epoched: TypeAlias = "mne.Evoked | mne.BaseEpochs"
 

@@ -14,8 +14,8 @@ from .averaging import Condition, Term, Trial, average, blank, epochs_term, tria
 from .events import find_events
 from .formats import companions, open_recording
 from .montage import montage_files
-from .options import ReadOptions
 from .preparation import cut_epochs, prepare_channels, prepare_window, quiet_trials
+from .read_options import ReadOptions
 from .selection import Request, requests
 
 __all__ = ["Condition", "ReadOptions", "input_files", "read_conditions", "read_guarded"]

@@ -8,7 +8,7 @@ from pathlib import Path
 from mne.utils import logger
 
 from ..sensors.names import listing
-from .options import ReadOptions
+from .read_options import ReadOptions
 
 MAX_CONDITIONS = 100  # that are read without being asked for
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._util.files import PARTIAL_PREFIX
 from ..head.template import template_forward
-from ..io.options import ReadOptions
+from ..io.read_options import ReadOptions
 from .job import Job, Model, Products
 from .simulation import Source, cap_info, simulate
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from ..io.options import ReadOptions
+from ..io.read_options import ReadOptions
 
 
 @dataclass(frozen=True, kw_only=True)

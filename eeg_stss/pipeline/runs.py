@@ -8,8 +8,8 @@ from pathlib import Path
 import mne
 
 from .._util.messages import warn
-from ..io.options import ReadOptions
 from ..io.read import Condition, read_conditions
+from ..io.read_options import ReadOptions
 from ..sensors.names import listing
 
 

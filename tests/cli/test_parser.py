@@ -9,7 +9,7 @@ from eeg_stss import __version__
 from eeg_stss.cli import main
 from eeg_stss.cli.options import template_job
 from eeg_stss.cli.parser import DEMO_DATASETS, build_parser
-from eeg_stss.io.options import ReadOptions
+from eeg_stss.io.read_options import ReadOptions
 from eeg_stss.pipeline.demos import DATASET_JOBS
 from eeg_stss.pipeline.job import Model, Products
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from eeg_stss.io.options import ReadOptions
+from eeg_stss.io.read_options import ReadOptions
 from eeg_stss.io.selection import requests
 
 COUNTS = {"faces": 9, "non-faces": 9, "visual/left": 4, "sound/left": 4, "Stimulus/S  1": 3, "start": 1}

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from eeg_stss.io.options import ReadOptions
+from eeg_stss.io.read_options import ReadOptions
 from eeg_stss.pipeline.runs import read_runs
 from tests.caps import make_epochs, weighted_means
 

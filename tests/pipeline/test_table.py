@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from eeg_stss.io.options import ReadOptions
+from eeg_stss.io.read_options import ReadOptions
 from eeg_stss.pipeline import table
 from eeg_stss.pipeline.job import Job, Model
 from eeg_stss.pipeline.table import table_jobs
