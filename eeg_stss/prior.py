@@ -61,6 +61,14 @@ class Prior:
     slab_spectrum, noise_spectrum : array, shape (n_bands,) | None
         The share of the sources' and of the noise's variance in each band of width 1 / (2 frame), from 0 Hz
         upward. None measures them on the recording.
+
+    Examples
+    --------
+    Learn the hyperparameters on the average, then reuse them for each trial, or change one of them::
+
+        prior = eeg_stss.localize(epochs).prior
+        trials = eeg_stss.localize_epochs(epochs, prior=prior)
+        wider = eeg_stss.localize(epochs, prior=dataclasses.replace(prior, length_mm=25))
     """
 
     mu0: float | np.ndarray | None = None

@@ -63,6 +63,7 @@ def localize(
         Hyperparameters to fix, such as an earlier ``result.prior``. The rest are learned.
     subjects_dir : path-like | None
         The FreeSurfer folder of the forward's subject, for its medial wall, MNI coordinates and surfaces.
+        By default, MNE's setting ``SUBJECTS_DIR``.
     verbose : bool | str | int | None
         As in MNE.
 
@@ -70,6 +71,13 @@ def localize(
     -------
     result : Result
         A run that does not converge warns, and has ``converged=False``.
+
+    Examples
+    --------
+    Localize one condition, and then the difference between two::
+
+        left = eeg_stss.localize(epochs["left"], tmin=0.05, tmax=0.3)
+        difference = eeg_stss.localize(epochs, contrast="left - right", tmin=0.05, tmax=0.3)
     """
     options = Options(
         tmin=tmin, tmax=tmax, loose=loose, depth=depth, rank=rank, prior=prior, subjects_dir=subjects_dir

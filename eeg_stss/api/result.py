@@ -31,14 +31,27 @@ class _Drawn(Maps):
         Parameters
         ----------
         **options
-            ``layer`` ("activity", "probability" or "uncertainty"), ``surface`` ("inflated" or "folded"),
-            ``threshold`` (a probability), ``time`` (s), ``annot`` and ``subjects_dir`` as in
-            `Result.patches`, and ``block`` (wait until the window is closed).
+            Any of the other parameters, by name.
 
         Returns
         -------
         viewer : Viewer
-            With ``screenshot(path)``, ``save_movie(path)`` and ``close()``.
+            The window, which a program can also steer, photograph and film.
+
+        Other Parameters
+        ----------------
+        layer : "activity" | "probability" | "uncertainty"
+            The map to show. By default, the activity.
+        surface : "inflated" | "folded"
+            The shape of the cortex. By default it is inflated.
+        threshold : float
+            Hide what is less probable than this.
+        time : float | None
+            The moment to show, in s. By default, that of the strongest finding.
+        annot, subjects_dir : path-like | None
+            Where region names come from, as in `Result.patches`.
+        block : bool | None
+            Whether to wait until the window is closed. By default a script does, and a prompt does not.
         """
         from ..viz.viewer import view
 
