@@ -1,22 +1,22 @@
-"""The results that users hold: the maps of `eeg_stss.result`, which can also draw themselves."""
+"""The results that users hold: the maps of `eeg_stss.result`, which can also be saved and drawn."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, cast
 
 from ..head.anatomy import PathLike
-from ..result.core import SubjectMaps
-from ..result.file import read_maps
-from ..result.group import GroupMaps
-from ..result.maps import Maps
+from ..result.export import export
+from ..result.file import read_maps, write_maps
+from ..result.group import AnyResult, GroupMaps
+from ..result.maps import Maps, SubjectMaps
 from ..result.store import target_path
 
 if TYPE_CHECKING:
-    from ..viz.scene import AnyResult
     from ..viz.viewer import Viewer
 
 
-class _Drawn(Maps):
-    """Adds the viewer and the report."""
+class _Outputs(Maps):
+    """Adds the file, the viewer and the report."""
 
     @classmethod
     def _of(cls, maps: Maps) -> Self:
@@ -24,6 +24,22 @@ class _Drawn(Maps):
         made = cls.__new__(cls)
         vars(made).update(vars(maps))
         return made
+
+    def save(self, fname: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the whole result to one HDF5 file, for `read_result`.
+
+        Parameters
+        ----------
+        fname : path-like
+            By convention it ends in ``-stss.h5``. Missing folders are made.
+        overwrite : bool
+            Whether to replace an existing file. It stays intact until the new one is complete.
+
+        Returns
+        -------
+        path : Path
+        """
+        return write_maps(cast(AnyResult, self), target_path(fname, overwrite))
 
     def plot(self, **options: Any) -> "Viewer":
         """Open the 3D viewer. It needs the ``view`` extra and a display.
@@ -55,8 +71,7 @@ class _Drawn(Maps):
         """
         from ..viz.viewer import view
 
-        self._check_whole()
-        return view(cast("AnyResult", self), **options)
+        return view(cast(AnyResult, self), **options)
 
     def report(
         self,
@@ -83,16 +98,13 @@ class _Drawn(Maps):
         -------
         path : Path
         """
-        from ..viz.report import write_report
+        from ..viz.report.page import write_report
 
-        self._check_whole()
         path = target_path(fname, overwrite)
-        return write_report(
-            cast("AnyResult", self), path, title=title, annot=annot, subjects_dir=subjects_dir
-        )
+        return write_report(cast(AnyResult, self), path, title=title, annot=annot, subjects_dir=subjects_dir)
 
 
-class Result(SubjectMaps, _Drawn):
+class Result(SubjectMaps, _Outputs):
     """The posterior of one evoked response, from `localize` or `read_result`.
 
     Attributes
@@ -123,8 +135,37 @@ class Result(SubjectMaps, _Drawn):
         JSON values under "inputs", "settings" and "versions".
     """
 
+    def export(
+        self,
+        prefix: PathLike,
+        *,
+        formats: str | Sequence[str] | None = None,
+        annot: PathLike | None = None,
+        subjects_dir: PathLike | None = None,
+        overwrite: bool = False,
+    ) -> list[Path]:
+        """Write the mean, support and standard deviation, and the tables, for other programs.
 
-class GroupResult(GroupMaps, _Drawn):
+        Parameters
+        ----------
+        prefix : path-like
+            How each file's path starts: ``"out/faces"`` gives ``out/faces-mean-lh.stc`` and so on.
+        formats : str | sequence of str | None
+            Any of "stc" (MNE), "gifti" (surfaces), "nifti" (volumes) and "tsv" (the tables of patches and
+            regions). By default, all that fit the source space.
+        annot, subjects_dir : path-like | None
+            Where region names come from, as in `patches`.
+        overwrite : bool
+            Whether to replace existing files. If not, and one exists, nothing is written.
+
+        Returns
+        -------
+        paths : list of Path
+        """
+        return export(self, prefix, formats, overwrite, annot, subjects_dir)
+
+
+class GroupResult(GroupMaps, _Outputs):
     """One condition's maps across subjects, on fsaverage with 2,562 vertices a hemisphere.
 
     Attributes
@@ -142,6 +183,12 @@ class GroupResult(GroupMaps, _Drawn):
     provenance : dict
         JSON values under "inputs" and "versions".
     """
+
+    def export(
+        self, prefix: PathLike, *, formats: str | Sequence[str] | None = None, overwrite: bool = False
+    ) -> list[Path]:
+        """Write the three maps as "stc" and "gifti", like `Result.export`."""
+        return export(self, prefix, formats, overwrite)
 
 
 def read_result(fname: PathLike) -> Result | GroupResult:

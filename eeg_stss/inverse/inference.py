@@ -16,7 +16,7 @@ from .._util.cache import fingerprint
 from .._util.messages import record_warnings, warn
 from .._util.threads import frame_threads
 from ..ep.lowrank.solver import Settings, fit
-from ..result.core import SubjectMaps
+from ..result.maps import SubjectMaps
 from .currents import to_currents
 from .learning import Learning
 from .posing import pose

@@ -36,7 +36,7 @@ def publish(
             )
         files |= {f"export {n}": path.relative_to(folder).as_posix() for n, path in enumerate(paths, 1)}
     if products.report:
-        from ..viz.report import write_report
+        from ..viz.report.page import write_report
 
         mne.utils.logger.info("Drawing the picture and the report")
         files |= {"picture": f"{stem}.png", "report": f"{stem}.html"}

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..result.tsv import write_tsv
-from ..viz.index import Entry, write_index
+from ..result.tables import write_tsv
+from ..viz.report.index import Entry, write_index
 from .groups import Group
 from .job import Job, Outcome
 

@@ -2,9 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import mne
 import nibabel as nib
@@ -13,12 +12,9 @@ from nibabel.gifti import GiftiDataArray, GiftiImage, GiftiMetaData
 
 from .._util.files import PARTIAL_PREFIX, atomic_path
 from ..head.anatomy import HEMIS, Anatomy, Estimate, PathLike
-from .maps import Maps
+from .maps import Maps, SubjectMaps
 from .store import target_path
-from .tsv import write_tsv
-
-if TYPE_CHECKING:
-    from .tables import Table
+from .tables import result_tables, write_tsv
 
 # Viewers show 1e-9 as zero, so GIFTI and NIfTI are in nA·m.
 _UNITS = {"mean": (1e9, "nAm"), "support": (1.0, "probability"), "std": (1e9, "nAm")}
@@ -30,11 +26,13 @@ def export(
     prefix: PathLike,
     formats: str | Sequence[str] | None,
     overwrite: bool,
-    tables: "Callable[[], dict[str, Table]] | None" = None,
+    annot: PathLike | None = None,
+    subjects_dir: PathLike | None = None,
 ) -> list[Path]:
     """Write every file into a hidden folder first, so that an error or a name clash leaves nothing behind."""
-    anatomy = result._anatomy
-    fits = {"stc": True, "gifti": anatomy.surfaces, "nifti": anatomy.grid_shape, "tsv": tables}
+    result._check_whole()
+    anatomy, has_tables = result._anatomy, isinstance(result, SubjectMaps)
+    fits = {"stc": True, "gifti": anatomy.surfaces, "nifti": anatomy.grid_shape, "tsv": has_tables}
     possible = [name for name, fit in fits.items() if fit]
     chosen = possible if formats is None else [formats] if isinstance(formats, str) else list(formats)
     if not chosen or not set(chosen) <= set(possible):
@@ -52,8 +50,8 @@ def export(
                     write(estimate, anatomy, quantity, folder)
         if "gifti" in chosen:
             _write_meshes(anatomy, folder)
-        if "tsv" in chosen and tables:
-            for title, table in tables().items():
+        if "tsv" in chosen and isinstance(result, SubjectMaps):
+            for title, table in result_tables(result, annot, subjects_dir).items():
                 write_tsv(folder / f"{title}.tsv", *table)
         targets = {file: target_path(f"{start}-{file.name}", overwrite) for file in sorted(folder.iterdir())}
         for file, target in targets.items():

@@ -13,15 +13,14 @@ from .._util.messages import warn
 from ..head.anatomy import Anatomy, PathLike
 from ..head.surface import Surface
 from ..prior import Prior
-from .core import SubjectMaps
 from .draws import StoredDraws
 from .generators import Generator
-from .group import GroupMaps
-from .maps import ESTIMATES, Maps
+from .group import AnyResult, GroupMaps
+from .maps import ESTIMATES, SubjectMaps
 from .store import Tree, damaged, json_values, read_tree, write_tree
 
 
-def read_maps(fname: PathLike) -> SubjectMaps | GroupMaps:
+def read_maps(fname: PathLike) -> AnyResult:
     """Read one subject's result, or a group's."""
     path = Path(fname).expanduser()
     tree = read_tree(path)
@@ -50,10 +49,29 @@ def read_maps(fname: PathLike) -> SubjectMaps | GroupMaps:
         raise damaged(path, f"it lacks {error}") from error
 
 
-def write_result(result: SubjectMaps, path: Path) -> Path:
-    """Write one subject's result."""
-    draws = _draws_tree(result._joint())
-    tree = _shared_tree(result, "result") | {
+def write_maps(result: AnyResult, path: Path) -> Path:
+    """Write one subject's result, or a group's."""
+    result._check_whole()
+    tree = {name: getattr(result, name).data for name in ESTIMATES} | {
+        "written_by": __version__,
+        "tmin": float(result.stc.tmin),
+        "tstep": float(result.stc.tstep),
+        "warnings": result.warnings,
+        "provenance": json_values(result.provenance),
+        "anatomy": _anatomy_tree(result._anatomy),
+    }
+    return write_tree(
+        path, tree | (_group_tree(result) if isinstance(result, GroupMaps) else _subject_tree(result))
+    )
+
+
+def _group_tree(group: GroupMaps) -> Tree:
+    return {"kind": "group", "condition": group.condition, "subjects": group.subjects}
+
+
+def _subject_tree(result: SubjectMaps) -> Tree:
+    return {
+        "kind": "result",
         "converged": bool(result.converged),
         "n_iter": int(result.n_iter),
         "log_evidence": float(result.log_evidence),
@@ -63,27 +81,8 @@ def write_result(result: SubjectMaps, path: Path) -> Path:
         "moments": result._moments,
         "whitened_residual": result._whitened_residual,
         "history": np.asarray(result._history),
-        "draws": draws,
+        "draws": _draws_tree(result._joint()),
         "generators": None if result._generators is None else [_fields(each) for each in result._generators],
-    }
-    return write_tree(path, tree)
-
-
-def write_group(group: GroupMaps, path: Path) -> Path:
-    """Write a group result."""
-    tree = _shared_tree(group, "group") | {"condition": group.condition, "subjects": group.subjects}
-    return write_tree(path, tree)
-
-
-def _shared_tree(result: Maps, kind: str) -> Tree:
-    return {name: getattr(result, name).data for name in ESTIMATES} | {
-        "kind": kind,
-        "written_by": __version__,
-        "tmin": float(result.stc.tmin),
-        "tstep": float(result.stc.tstep),
-        "warnings": result.warnings,
-        "provenance": json_values(result.provenance),
-        "anatomy": _anatomy_tree(result._anatomy),
     }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 _SAME_MM = 20.0  # generators this near, and active without a long pause, are one patch
-_LEAST_TERRITORY_MM = 35.0
+_LEAST_REACH_MM = 35.0  # a patch may spread this far from its centre, or as far as its radius
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,14 +62,14 @@ def joined(
     return kept
 
 
-def generator_territories(
+def nearest_generators(
     generators: Sequence[Generator], positions: np.ndarray, parts: np.ndarray, n_times: int
 ) -> np.ndarray:
     """Give each source and time to the nearest generator of its hemisphere, or to none (-1)."""
     numbers, nearest = np.full((len(positions), n_times), -1), np.full((len(positions), n_times), np.inf)
     samples = np.arange(n_times)
     for number, each in enumerate(generators):
-        distances = cdist(positions, positions[[each.row]])[:, 0] / max(each.radius_mm, _LEAST_TERRITORY_MM)
+        distances = cdist(positions, positions[[each.row]])[:, 0] / max(each.radius_mm, _LEAST_REACH_MM)
         rows = np.flatnonzero((distances <= 1) & (parts == parts[each.row]))
         pauses = np.maximum(each.first - samples, samples - each.last).clip(0) / (each.last - each.first + 1)
         # An unlikely generator yields to a likely one.

@@ -1,9 +1,7 @@
 """One condition across subjects, on fsaverage."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
-from pathlib import Path
 
 import numpy as np
 
@@ -12,11 +10,9 @@ from .._util.messages import record_warnings, warn
 from ..head.anatomy import PathLike
 from ..head.atlas import find_atlas
 from ..head.morph import fsaverage_anatomy, to_fsaverage
-from .core import SubjectMaps
-from .export import export
-from .maps import Maps
+from .maps import Maps, SubjectMaps
 from .peaks import Peak, find_peak
-from .store import target_path
+from .text import count
 
 _SLACK = 1e-3  # of a sample: times read from FIF are in single precision
 
@@ -29,8 +25,8 @@ class GroupMaps(Maps):
     subjects: tuple[str, ...]
 
     def __repr__(self) -> str:
-        n = len(self.subjects)
-        return f"<GroupResult | {self.condition!r}, {n} subject{'s' * (n > 1)} on fsaverage, {self._span()}>"
+        subjects = count(len(self.subjects), "subject")
+        return f"<GroupResult | {self.condition!r}, {subjects} on fsaverage, {self._span()}>"
 
     def peak(
         self,
@@ -45,19 +41,8 @@ class GroupMaps(Maps):
         atlas = find_atlas(self._anatomy, annot, subjects_dir)
         return find_peak(self.stc, self.support, self._anatomy, atlas, None, tmin=tmin, tmax=tmax)
 
-    def save(self, fname: PathLike, *, overwrite: bool = False) -> Path:
-        """Write one HDF5 file for `read_result`, like `Result.save`."""
-        from .file import write_group
 
-        self._check_whole()
-        return write_group(self, target_path(fname, overwrite))
-
-    def export(
-        self, prefix: PathLike, *, formats: str | Sequence[str] | None = None, overwrite: bool = False
-    ) -> list[Path]:
-        """Write the three maps as "stc" and "gifti", like `Result.export`."""
-        self._check_whole()
-        return export(self, prefix, formats, overwrite)
+AnyResult = SubjectMaps | GroupMaps
 
 
 class GroupBuilder:

@@ -1,18 +1,28 @@
-"""What one subject's result and a group's have in common."""
+"""The maps of a result, and the questions that one subject's posterior answers."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import mne
 import numpy as np
+from scipy import sparse
 
-from ..head.anatomy import Anatomy, Estimate
+from ..head.anatomy import Anatomy, Estimate, PathLike
+from ..head.atlas import find_atlas, label_rows
+from ..prior import Prior
+from .draws import SupportSampler, group_probability
+from .generators import Generator
+from .patches import Patch, find_patches
+from .peaks import Peak, find_peak
+from .text import count, probability_text
 
 ESTIMATES = ("stc", "support", "std")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Maps:
-    """Three estimates on the same sources and samples."""
+    """What one subject's result and a group's share: three estimates on the same sources and samples."""
 
     stc: Estimate
     support: Estimate
@@ -41,6 +51,160 @@ class Maps:
                     f"The samples of result.{name} were changed in place, as crop and resample do. Read or "
                     f"compute the result again, and work on result.{name}.copy()."
                 )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SubjectMaps(Maps):
+    """The posterior of one evoked response, and the questions that it answers. `Result` documents it."""
+
+    converged: bool
+    n_iter: int
+    log_evidence: float
+    prior: Prior
+    predicted: mne.Evoked  # `comment` is the condition
+    residual: mne.Evoked
+
+    _moments: np.ndarray  # the mean as vectors in head coordinates, A·m, (n_vertices, 3, n_times)
+    _whitened_residual: np.ndarray  # (rank, n_times); unit variance if only noise is left
+    _history: np.ndarray  # the convergence measure after each sweep, (n_iter,)
+    _sampler: SupportSampler
+    _generators: tuple[Generator, ...] | None = None  # None in a file that was stored without them
+
+    @property
+    def condition(self) -> str:
+        """The evoked's comment."""
+        return self.predicted.comment or ""
+
+    def __repr__(self) -> str:
+        head = "the template" if self._anatomy.on_template else self._anatomy.subject or "its own forward"
+        facts = [
+            repr(self.condition),
+            f"{len(self.stc.data)} sources on {head}",
+            self._span(),
+            f"{len(self.predicted.ch_names)} channels",
+            f"support up to {probability_text(self.support.data.max())}",
+            f"{'converged' if self.converged else 'NOT converged'} after {self.n_iter} sweeps",
+        ]
+        if self.warnings:
+            facts.append(count(len(self.warnings), "warning"))
+        return f"<Result | {', '.join(facts)}>"
+
+    def vector(
+        self,
+    ) -> "mne.VectorSourceEstimate | mne.VolVectorSourceEstimate | mne.MixedVectorSourceEstimate":
+        """Return the posterior mean as vectors in head coordinates: A·m, shape (n_vertices, 3, n_times)."""
+        self._check_whole()
+        return self._anatomy.estimate(self._moments.copy(), self.stc.tmin, self.stc.tstep)
+
+    def peak(
+        self,
+        *,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        annot: PathLike | None = None,
+        subjects_dir: PathLike | None = None,
+    ) -> Peak:
+        """Find the vertex and time at which the posterior mean is largest.
+
+        Noise has a peak too: read its probabilities before you believe it.
+
+        Parameters
+        ----------
+        tmin, tmax : float | None
+            The window to search, in s. By default, all of it.
+        annot, subjects_dir : path-like | None
+            Where region names come from, as in `patches`.
+
+        Returns
+        -------
+        peak : Peak
+        """
+        atlas = find_atlas(self._anatomy, annot, subjects_dir)
+        return find_peak(self.stc, self.support, self._anatomy, atlas, self._joint(), tmin=tmin, tmax=tmax)
+
+    def patches(
+        self,
+        *,
+        threshold: float = 0.5,
+        max_gap: float = 0.03,
+        annot: PathLike | None = None,
+        subjects_dir: PathLike | None = None,
+    ) -> list[Patch]:
+        """Find the active patches, with their onset, offset and area under the joint posterior.
+
+        Parameters
+        ----------
+        threshold : float
+            A patch is listed if a real source is there with at least this probability. That can hold when
+            none of its vertices reaches it alone.
+        max_gap : float
+            A pause up to this long, in s, does not end a patch. It lets an oscillation pass through zero.
+        annot : path-like | None
+            The atlas that names regions: a FreeSurfer parcellation such as ``"aparc.a2009s"``, or the path of
+            either hemisphere's ``.annot`` file. By default Desikan-Killiany, if it is on this machine.
+        subjects_dir : path-like | None
+            A FreeSurfer subjects folder to search first.
+
+        Returns
+        -------
+        patches : list of Patch
+            The strongest first. Empty if nothing is likely to be active.
+        """
+        atlas = find_atlas(self._anatomy, annot, subjects_dir)
+        return find_patches(
+            self.stc,
+            self.support,
+            self._anatomy,
+            atlas,
+            self._joint(),
+            self._generators,
+            threshold=threshold,
+            max_gap=max_gap,
+        )
+
+    def label_probability(
+        self,
+        label: "mne.Label | mne.BiHemiLabel | str",
+        *,
+        min_area: float = 0.0,
+        annot: PathLike | None = None,
+        subjects_dir: PathLike | None = None,
+    ) -> np.ndarray:
+        """Return the probability that some part of a label is active, at each time.
+
+        It is the share of joint posterior draws with activity in the label. A large label holds some activity
+        by chance alone: compare with the baseline, or set `min_area`.
+
+        Parameters
+        ----------
+        label : mne.Label | mne.BiHemiLabel | str
+            A label, or a region of the atlas: ``"fusiform-rh"``, or ``"fusiform"`` for either hemisphere.
+        min_area : float
+            Ask for at least this much of the label to be active, in mm² (mm³ in a volume).
+        annot, subjects_dir : path-like | None
+            Where region names come from, as in `patches`.
+
+        Returns
+        -------
+        probability : array, shape (n_times,)
+        """
+        if not 0 <= min_area < np.inf:
+            raise ValueError(f"min_area must be an area in mm², zero or more, got {min_area!r}.")
+        groups = np.full(len(self._anatomy.sizes), -1)
+        groups[label_rows(label, self._anatomy, annot, subjects_dir)] = 0
+        return group_probability(self._joint(), self.support.data, groups, self._anatomy.sizes, min_area)[0]
+
+    @cached_property
+    def _draws(self) -> sparse.csr_array:
+        draws = sparse.csr_array(self._sampler.draws(), dtype=bool)
+        draws.sum_duplicates()
+        draws.eliminate_zeros()
+        return draws
+
+    def _joint(self) -> sparse.csr_array:
+        """Return the joint draws of the support, which are made once."""
+        self._check_whole()
+        return self._draws
 
 
 def _layout(estimate: Estimate) -> tuple[tuple[int, ...], float, float]:

@@ -10,10 +10,10 @@ from scipy import sparse
 from ..head.anatomy import Anatomy, Estimate
 from ..head.atlas import Atlas
 from .draws import active_sizes, share_active
-from .findings import evidence, is_finding
-from .generators import Generator, generator_territories, joined
+from .generators import Generator, joined, nearest_generators
 from .peaks import Peak, peak_at
-from .territories import BACKGROUND, territories
+from .text import FINDING_PROBABILITY, p_value_text, probability_text
+from .watershed import BACKGROUND, watershed
 
 _QUANTILES = (0.5, 0.05, 0.95)
 _CERTAIN = 0.95  # below it, a patch needs one likely source: any wide swell of faint support holds some
@@ -83,6 +83,21 @@ class Patch:
         )
 
 
+def is_finding(patch: Patch) -> bool:
+    return bool(patch.probability >= FINDING_PROBABILITY)
+
+
+def evidence(patch: Patch) -> str:
+    """Give a patch's probability, radius and p-value."""
+    facts = [f"probability {probability_text(patch.probability)}"]
+    if patch.radius_mm is not None:
+        facts.append(f"radius {patch.radius_mm:.0f} mm")
+    if patch.p_value is None:
+        return ", ".join([*facts, "no p-value"])
+    p = p_value_text(patch.p_value)
+    return ", ".join([*facts, f"p {p}" if p[0] in "<>" else f"p = {p}"])
+
+
 def find_patches(
     stc: Estimate,
     support: Estimate,
@@ -102,10 +117,10 @@ def find_patches(
     n_times = len(stc.times)
     gap = int(min(max_gap / stc.tstep + 1e-3, n_times))
     if generators is None:
-        numbers = territories(support.data, anatomy.edges, gap)
+        numbers = watershed(support.data, anatomy.edges, gap)
     else:
         generators = joined(generators, anatomy.positions, anatomy.part_index, gap)
-        numbers = generator_territories(generators, anatomy.positions, anatomy.part_index, n_times)
+        numbers = nearest_generators(generators, anatomy.positions, anatomy.part_index, n_times)
         numbers[support.data < BACKGROUND] = -1
         for number, generator in enumerate(generators):
             numbers[generator.row, generator.sample] = number
@@ -148,7 +163,7 @@ def find_patches(
 def _hills(
     stc: Estimate, support: Estimate, numbers: np.ndarray, probability: np.ndarray, threshold: float
 ) -> Iterator[tuple[int, int, int, float]]:
-    """Yield the number, peak and probability of each territory that is ever active in enough draws."""
+    """Yield the number, peak and probability of each hill that is ever active in enough draws."""
     entries, owners = np.argwhere(numbers >= 0), numbers[numbers >= 0]
     for number in np.flatnonzero((probability >= threshold).any(1)):
         rows, samples = entries[(owners == number) & (probability[number] >= threshold)[entries[:, 1]]].T

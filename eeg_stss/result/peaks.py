@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..head.anatomy import HEMIS, Anatomy, Estimate
 from ..head.atlas import Atlas
 from .draws import group_probability
-from .findings import probability_text
+from .text import probability_text
 
 NEARBY_MM = 15.0
 

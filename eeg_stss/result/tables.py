@@ -1,16 +1,21 @@
-"""A result's patches and regions as rows, in ms, nA·m and mm."""
+"""A result's patches and regions as tables in ms, nA·m and mm, which a spreadsheet opens safely."""
 
+import csv
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 from mne.utils import logger
 
+from .._util.files import atomic_path
 from ..head.anatomy import PathLike
 from ..head.atlas import HOW_TO_GET_NAMES, Atlas, find_atlas
-from .core import SubjectMaps
 from .draws import group_probability
-from .findings import is_finding, split
-from .patches import Patch
+from .findings import split
+from .maps import SubjectMaps
+from .patches import Patch, is_finding
 
 Table: TypeAlias = tuple[list[str], list[list[object]]]  # the header and the rows
 
@@ -79,3 +84,29 @@ def region_table(result: SubjectMaps, atlas: Atlas) -> Table:
 
 def _ms(seconds: float) -> float:
     return round(1e3 * float(seconds), 3)
+
+
+def write_tsv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Path:
+    """Write a UTF-8 table atomically, one line for each row.
+
+    Numbers keep six significant digits, and None becomes ``n/a``. Text that a spreadsheet would run as a
+    formula gets a leading apostrophe, so pass negative numbers as numbers.
+    """
+    with (
+        atomic_path(path) as scratch,
+        scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerows([_cell(value) for value in row] for row in (header, *rows))
+    return Path(path)
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return "n/a"
+    if isinstance(value, Integral):
+        return str(value)
+    if isinstance(value, Real):
+        return f"{float(value) + 0.0:.6g}" if value == value else "n/a"
+    text = " ".join(str(value).replace("\t", " ").splitlines())
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

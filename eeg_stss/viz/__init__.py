@@ -1,1 +1,1 @@
-"""Pictures, the HTML report and the desktop viewer. Only the viewer needs Qt and OpenGL."""
+"""Drawing a result: what all its views share, then `report` and `viewer`. Only the viewer needs Qt."""

@@ -1,20 +1,22 @@
-"""Matplotlib without pyplot: figures in one style, and shaded meshes without OpenGL."""
+"""Matplotlib without pyplot: figures in one style, and their files."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BytesIO
+from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import TriMesh
 from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
 
-from .hemispheres import View, vertex_normals
+from .._util.files import atomic_path
+from ..head.anatomy import PathLike
 
-INK, MUTED = "#1c2430", "#66707d"
+INK, MUTED, WARNING = "#1c2430", "#66707d", "#9a4b00"
+GREY = 0.76  # of the cortex, between gyrus and sulcus
+LINE_INCHES = 0.2
 # Okabe and Ito's palette, which readers with any colour vision tell apart.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
@@ -32,7 +34,14 @@ _STYLE = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
     **dict.fromkeys(("axes.edgecolor", "xtick.color", "ytick.color"), MUTED),
 }
-_LIGHT = np.array([-0.25, 0.35, 1.0]) / np.linalg.norm([-0.25, 0.35, 1.0])
+
+
+class Line(NamedTuple):
+    """One line of text. `label` is set in bold, before `text`."""
+
+    label: str
+    colour: str
+    text: str = ""
 
 
 @contextmanager
@@ -66,18 +75,24 @@ def shorten(text: str, width: int) -> str:
     return text if len(text) <= width else f"{text[: width - 1]}…"
 
 
-def project(points: np.ndarray, view: View) -> np.ndarray:
-    """Return the coordinates to the right, upwards and towards the viewer."""
-    return points @ np.array([np.cross(view.up, view.eye), view.up, view.eye]).T
+def draw_lines(figure: Figure, lines: list[Line], left: float, top: float) -> None:
+    """Write the lines downwards from a point, given in inches from the figure's lower left corner."""
+    inches = figure.dpi_scale_trans
+    for i, (label, colour, text) in enumerate(lines):
+        y = top - (i + 0.7) * LINE_INCHES
+        figure.text(left, y, label, color=colour, weight="bold", transform=inches)
+        figure.text(left + 1.05, y, text, color=colour, transform=inches)
 
 
-def draw_mesh(ax: Axes, points: np.ndarray, triangles: np.ndarray, colours: np.ndarray) -> None:
-    """Draw projected points with an RGB colour each: lit, and the triangles that face us from far to near."""
-    a, b, c = points[triangles.T]
-    facing = np.cross(b - a, c - a)[:, 2] > 0
-    order = np.argsort((a + b + c)[facing, 2])
-    light = 0.5 + 0.55 * (vertex_normals(points, triangles) @ _LIGHT).clip(0)
-    mesh = TriMesh(Triangulation(points[:, 0], points[:, 1], triangles[facing][order]))
-    mesh.set_facecolor(np.c_[(colours * light[:, None]).clip(0, 1), np.ones(len(points))])  # type: ignore[arg-type]
-    mesh.set_in_layout(False)
-    ax.add_collection(mesh, autolim=False)
+def with_ending(path: PathLike, what: str, *endings: str) -> Path:
+    """Return `path`, unless its name would mislead the programs that open it."""
+    path = Path(path).expanduser()
+    if path.suffix.lower() not in endings:
+        raise ValueError(f"The {what}'s name must end in {' or '.join(endings)}, got {path.name!r}.")
+    return path
+
+
+def write_bytes(path: Path, content: bytes) -> Path:
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(content)
+    return path

@@ -9,10 +9,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from .canvas import GREY
 from .scene import Scene
 
 LAYERS = ("activity", "probability", "uncertainty")
-GREY = 0.76  # of the cortex, between gyrus and sulcus
 _FAINTEST_FULL_COLOUR = 0.25
 _PALE = 0.3  # the highest opacity where nothing stands out
 

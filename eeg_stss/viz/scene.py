@@ -1,51 +1,71 @@
-"""What every picture, page and window shows of a result or a group result."""
+"""What the picture, the report and the viewer show of one result, worked out once."""
 
+import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.sparse.csgraph import dijkstra
 
-from ..head.anatomy import Anatomy
-
-if TYPE_CHECKING:
-    from ..result.core import SubjectMaps
-    from ..result.group import GroupMaps
-
-AnyResult: TypeAlias = "SubjectMaps | GroupMaps"
+from ..head.anatomy import PathLike
+from ..head.atlas import find_atlas
+from ..result.findings import NOTHING_IN_GROUP, Listed, split, subjects_with_findings, verdict
+from ..result.group import AnyResult, GroupMaps
+from ..result.patches import Patch, evidence, is_finding
+from ..result.peaks import Peak
+from ..result.text import count, number
+from .canvas import INK, LINE_COLOURS, MUTED, WARNING, Line, shorten
+from .cortex import Hemisphere, best_view, hemispheres
+from .slices import Slicer
 
 NANO = 1e9
-CREDIBLE = 0.9
+_AROUND_MM = 20.0
+_LINE_CHARACTERS, _WARNING_LINES = 135, 3
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
-    """The maps of a result. Each is (n_sources, n_times); currents are in nA·m and times in seconds.
+class Marker:
+    """A patch that is pointed out or, in a group, the surroundings of the strongest source."""
 
-    Where nothing `stands_out`, the maps are drawn pale and no place or time is pointed out.
+    number: str  # as in the table of patches; empty if it is no patch
+    name: str
+    colour: str
+    rows: np.ndarray
+    row: int
+    sample: int
+    is_candidate: bool = False
+
+
+class Scene:
+    """A result, with the atlas and the surfaces to show it on.
+
+    Attributes
+    ----------
+    mean, support, std : array, shape (n_sources, n_times)
+        Currents are in nA·m.
+    findings, candidates : list of Listed
+        Empty for a group, which has no joint posterior.
+    stands_out : bool
+        If not, the maps are drawn pale and no place or time is pointed out.
     """
 
-    title: str
-    times: np.ndarray
-    mean: np.ndarray
-    support: np.ndarray
-    std: np.ndarray
-    anatomy: Anatomy
-    is_group: bool
-    stands_out: bool = True
-
-    @classmethod
-    def of(cls, result: AnyResult) -> Self:
-        return cls(
-            title=result.condition or "Evoked response",
-            times=result.stc.times,
-            mean=NANO * result.stc.data.astype(np.float32),
-            support=result.support.data,
-            std=NANO * result.std.data.astype(np.float32),
-            anatomy=result._anatomy,
-            is_group=hasattr(result, "subjects"),
-        )
+    def __init__(
+        self, result: AnyResult, annot: PathLike | None = None, subjects_dir: PathLike | None = None
+    ) -> None:
+        result._check_whole()
+        self.result, self.annot, self.subjects_dir = result, annot, subjects_dir
+        self.title = result.condition or "Evoked response"
+        self.times, self.anatomy, self.support = result.times, result._anatomy, result.support.data
+        self.mean, self.std = (NANO * each.data.astype(np.float32) for each in (result.stc, result.std))
+        self.atlas = find_atlas(self.anatomy, annot, subjects_dir)
+        self.is_group = isinstance(result, GroupMaps)
+        if isinstance(result, GroupMaps):
+            self.patches, self.stands_out = [], subjects_with_findings(result) != 0
+        else:
+            self.patches = result.patches(annot=annot, subjects_dir=subjects_dir)
+            self.stands_out = any(map(is_finding, self.patches))
+        self.findings, self.candidates = split(self.patches)
 
     @cached_property
     def activity(self) -> np.ndarray:
@@ -71,47 +91,102 @@ class Scene:
         fine = len(self.times) > 1 and self.times[1] - self.times[0] < 0.999e-3
         return f"{number(1e3 * self.times[sample], int(fine))} ms"
 
-    def band(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the edges of one source's credible band or, for a group, one SD either way."""
-        mean, std = self.mean[row].astype(float), self.std[row].astype(float)
-        if self.is_group:
-            low, high = mean - std, mean + std
-        else:
-            tails = ((1 - CREDIBLE) / 2, (1 + CREDIBLE) / 2)
-            low, high = (
-                spike_and_slab_quantile(q, mean, std, self.support[row].astype(float)) for q in tails
-            )
-        is_length = self.is_group or not self.anatomy.on_surface[row] or self.mean.min() >= 0
-        return (low.clip(0) if is_length else low), high
+    @cached_property
+    def peak(self) -> Peak:
+        return self.result.peak(annot=self.annot, subjects_dir=self.subjects_dir)
 
-    def place(self, row: int, region: str | None = None) -> str:
-        """Say where a source is."""
+    @cached_property
+    def cortex(self) -> dict[str, Hemisphere]:
+        """Meshes light enough for a picture or a page. Empty for a volume."""
+        return hemispheres(self.anatomy, subjects_dir=self.subjects_dir)
+
+    @cached_property
+    def slicer(self) -> Slicer | None:
+        return None if self.anatomy.kind == "surface" else Slicer(self.anatomy, self.subjects_dir)
+
+    @cached_property
+    def markers(self) -> list[Marker]:
+        """What the maps point out, the strongest first. Empty if nothing stands out."""
+        if not (self.is_group and self.stands_out):
+            return self.mark(self.findings)
+        peak = self.peak
+        rows = np.flatnonzero(np.isfinite(dijkstra(self.anatomy.edges, indices=peak.row, limit=_AROUND_MM)))
+        name = f"Within {_AROUND_MM:g} mm of the peak: {peak.region or self.place(peak.row)}"
+        return [Marker("", name, LINE_COLOURS[0], rows, peak.row, self.sample(peak.time))]
+
+    def mark(self, listed: Sequence[Listed]) -> list[Marker]:
+        """Return markers for the first few patches, as many as there are colours to tell them apart."""
+        markers = []
+        for (rank, patch), colour in zip(listed, LINE_COLOURS, strict=False):
+            row, sample, weak = patch.peak.row, self.sample(patch.peak.time), not is_finding(patch)
+            name, rows = f"{rank}: {patch.peak.region or self.place(row)}", np.asarray(patch.rows)
+            markers.append(Marker(str(rank), name, MUTED if weak else colour, rows, row, sample, weak))
+        return markers
+
+    def key_samples(self, most: int) -> dict[int, list[Marker]]:
+        """Choose few samples that between them show each marker near its peak, and say which shows which."""
+        chosen: dict[int, list[Marker]] = {}
+        for marker in self.markers:
+            course = self.activity[marker.rows].sum(0)
+            strong = course >= 0.7 * course[marker.sample]
+            clear = [s for s in chosen if strong[min(s, marker.sample) : max(s, marker.sample) + 1].all()]
+            if not clear and len(chosen) == most:
+                clear = [sample for sample in chosen if strong[sample]]
+            if clear or len(chosen) < most:
+                chosen.setdefault(max(clear, key=course.__getitem__, default=marker.sample), []).append(
+                    marker
+                )
+        return dict(sorted(chosen.items()))
+
+    @property
+    def opening(self) -> tuple[int, int | None, str]:
+        """The sample, source and view to open on. With no finding, the window's start and no source."""
+        if not self.markers:
+            return 0, None, "dorsal"
+        first = self.markers[0]
+        return first.sample, first.row, best_view(self.cortex, first.row)
+
+    @property
+    def headline(self) -> str:
+        """The result in one line."""
+        if not isinstance(self.result, GroupMaps):
+            return verdict(self.patches) + " The solver did not converge." * (not self.result.converged)
+        mean = f"Mean of {count(len(self.result.subjects), 'subject')}, on fsaverage."
+        if (n := subjects_with_findings(self.result)) is None:
+            return mean
+        some = f"{n} of them {'has' if n == 1 else 'have'} a finding."
+        return f"{mean} {some if n else NOTHING_IN_GROUP}"
+
+    def summary(self, most_findings: int, most_candidates: int, most_warnings: int) -> list[Line]:
+        """Return the headline, then the first findings, candidates and warnings."""
+        lines, left_out = [Line(self.headline, INK)], []
+        for kind, colour, texts, most in (
+            ("finding", INK, [self._patch_text(*each) for each in self.findings], most_findings),
+            ("candidate", MUTED, [self._patch_text(*each) for each in self.candidates], most_candidates),
+            ("warning", WARNING, [("", text) for text in self.result.warnings], most_warnings),
+        ):
+            for rank, text in texts[:most]:
+                label = f"{kind.capitalize()} {rank}".strip()
+                for part in textwrap.wrap(shorten(text, 1000), _LINE_CHARACTERS, max_lines=_WARNING_LINES):
+                    lines.append(Line(label, colour, part))
+                    label = ""
+            if len(texts) > most:
+                left_out.append(count(len(texts) - most, f"more {kind}"))
+        return lines + [Line("", MUTED, f"The report lists {' and '.join(left_out)}.")] * bool(left_out)
+
+    def _patch_text(self, rank: int, patch: Patch) -> tuple[str, str]:
+        when = self.clock(self.sample(patch.peak.time))
+        return str(rank), f"{when}, {shorten(self.place(patch.peak.row), 60)}; {evidence(patch)}"
+
+    def place(self, row: int) -> str:
+        """Name a source's region, or else its side, and give its coordinates."""
         frame, points, parts = self._places
-        side = region or {"lh": "left", "rh": "right"}.get(parts[row], parts[row])
-        return f"{side}, {frame} ({', '.join(map(number, points[row].tolist()))}) mm"
+        side = {"lh": "left", "rh": "right"}.get(parts[row], parts[row])
+        name = (self.atlas and self.atlas.region(row)) or side
+        return f"{name}, {frame} ({', '.join(map(number, points[row].tolist()))}) mm"
 
     @cached_property
     def _places(self) -> tuple[str, np.ndarray, list[str]]:
         anatomy, mni = self.anatomy, self.anatomy.mni
         parts = [anatomy.parts[i] for i in anatomy.part_index]
         return ("MRI", anatomy.positions, parts) if mni is None else ("MNI", mni, parts)
-
-
-def spike_and_slab_quantile(q: float, mean: np.ndarray, std: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """Return a quantile of (1 − p) δ₀ + p N(μ, σ²), where μ and σ give the mixture this mean and std."""
-    p = p.clip(1e-12, 1)
-    mu = mean / p
-    sigma = np.sqrt(((std**2 + mean**2) / p - mu**2).clip(1e-30))
-    negative = p * ndtr(-mu / sigma)
-    level = np.where(q < negative, q, q - (1 - p)) / p
-    in_spike = (negative <= q) & (q <= negative + 1 - p)
-    return np.where(in_spike, 0.0, mu + sigma * ndtri(level.clip(1e-12, 1 - 1e-12)))
-
-
-def number(value: float, decimals: int = 0) -> str:
-    """Round for display, with a true minus sign and no negative zero."""
-    return f"{value:z,.{decimals}f}".replace("-", "−")
-
-
-def count(n: int, noun: str, plural: str = "s") -> str:
-    return f"{n:,} {noun}{plural * (n != 1)}"

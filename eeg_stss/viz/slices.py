@@ -12,8 +12,7 @@ from mne.transforms import apply_trans
 from scipy import ndimage
 
 from ..head.anatomy import Anatomy, PathLike
-from .canvas import MUTED
-from .layers import GREY
+from .canvas import GREY, MUTED
 
 PLANES = ("sagittal", "coronal", "axial")
 _SIDES = (("P", "A"), ("L", "R"), ("L", "R"))

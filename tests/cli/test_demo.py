@@ -27,7 +27,7 @@ def test_the_simulated_demo_finds_its_truth(study, monkeypatch):
         path.touch()
         picture.touch()
 
-    monkeypatch.setattr("eeg_stss.viz.report.write_report", draw)
+    monkeypatch.setattr("eeg_stss.viz.report.page.write_report", draw)
     finished = study.command("demo")
     assert finished.code == 0 and not finished.err and "NOT CONVERGED" not in finished.out
     distances = re.findall(r"distance from the centre: (\d+) mm", finished.out)

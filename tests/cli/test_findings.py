@@ -10,7 +10,7 @@ import pytest
 import eeg_stss
 from eeg_stss.api.result import Result
 from eeg_stss.result.findings import NOTHING, NOTHING_IN_GROUP
-from eeg_stss.viz.exhibit import Exhibit
+from eeg_stss.viz.scene import Scene
 from tests.study import summary
 from tests.synthetic import make_result
 
@@ -58,7 +58,7 @@ def test_a_study_s_overviews_give_the_strongest_finding(study, patches, monkeypa
     assert list(row.values())[21:] == ["True", "1", "1", "55", "lh", "", *mni, "1", "12.4", "0.001"]
     peak = eeg_stss.read_result("out/a_left-stss.h5").peak()
     assert float(row["probability"]) == pytest.approx(peak.probability, rel=1e-5)
-    assert Exhibit(eeg_stss.read_result("out/group/left-stss.h5")).note.endswith("1 of them has a finding.")
+    assert Scene(eeg_stss.read_result("out/group/left-stss.h5")).headline.endswith("1 of them has a finding.")
 
 
 def test_a_study_of_noise_has_no_peak_for_a_headline(study, monkeypatch):
@@ -67,4 +67,4 @@ def test_a_study_of_noise_has_no_peak_for_a_headline(study, monkeypatch):
     for text in (finished.out, Path("out/index.html").read_text("utf-8")):
         assert NOTHING in text and NOTHING_IN_GROUP in text and "MNI" not in text
     assert list(summary()[0].values())[21:] == ["False", "0", "0", *[""] * 9]
-    assert Exhibit(eeg_stss.read_result("out/group/left-stss.h5")).findings == []
+    assert Scene(eeg_stss.read_result("out/group/left-stss.h5")).markers == []

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from nibabel.affines import apply_affine
 
+from eeg_stss import GroupResult
 from eeg_stss.result.group import GroupBuilder
 from tests.synthetic import from_draws, make_source_space
 
@@ -61,7 +62,7 @@ def test_nifti_voxels_lie_at_their_sources(results, exported, kind):
 def test_a_group_exports_its_maps(result, tmp_path):
     builder = GroupBuilder("faces")
     builder.add(result, "01")
-    builder.finish().export(tmp_path / "g", formats=["stc"])
+    GroupResult._of(builder.finish()).export(tmp_path / "g", formats=["stc"])
     np.testing.assert_array_equal(mne.read_source_estimate(tmp_path / "g-mean").data, abs(result.stc.data))
 
 

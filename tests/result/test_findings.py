@@ -2,7 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from eeg_stss.result.findings import NOTHING, p_value_text, probability_text, split, verdict
+from eeg_stss.result.findings import NOTHING, split, verdict
+from eeg_stss.result.text import p_value_text, probability_text
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from eeg_stss import GroupResult
 from eeg_stss.api.result import Result
 from eeg_stss.head.fsaverage import cortex_data
 from eeg_stss.result.group import GroupBuilder
+from eeg_stss.viz.scene import Scene
 
 HOSTILE = '</script><b id="bold">$\\x$ & "é"'
 BACK = "<i>back</i>"
@@ -49,3 +50,9 @@ def coloured(image):
     image = np.asarray(image)[..., :3].astype(float)
     image = image / 255 if image.max() > 1 else image
     return (np.ptp(image, axis=-1) > 0.25) & (image[..., 0] > image[..., 2])
+
+
+def scene_with(result, **changes):
+    scene = Scene(result)
+    vars(scene).update(changes)
+    return scene

@@ -3,7 +3,7 @@ import re
 from urllib.parse import urljoin, urlsplit
 from urllib.request import url2pathname
 
-from eeg_stss.viz.index import Entry, write_index
+from eeg_stss.viz.report.index import Entry, write_index
 from tests.viz.made import HOSTILE
 
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from eeg_stss.viz.exhibit import Exhibit
-from eeg_stss.viz.picture import _maps, save_picture
+from eeg_stss.viz.report.picture import _maps, align_truth, save_picture
+from eeg_stss.viz.scene import Scene
 from tests.synthetic import make_result
 from tests.viz.made import coloured, judge
 
@@ -30,10 +30,10 @@ def test_a_bad_request_leaves_no_file(result, tmp_path):
 
 def test_the_first_map_is_the_strongest_finding_s_and_a_candidate_is_told_apart(result, monkeypatch):
     judge(monkeypatch, 1.0, 0.95, 0.7)
-    exhibit = Exhibit(result)
-    assert [shown.caption for shown in _maps(exhibit, None, None)] == ["110 ms", "55 ms"]
-    (shown,) = _maps(exhibit, None, 0.135)
-    assert [(x.mark, x.is_candidate) for x in shown.findings] == [("1", False), ("3", True)]
+    scene = Scene(result)
+    assert [shown.caption for shown in _maps(scene, None, None)] == ["110 ms", "55 ms"]
+    (shown,) = _maps(scene, None, 0.135)
+    assert [(x.number, x.is_candidate) for x in shown.markers] == [("1", False), ("3", True)]
 
 
 @pytest.mark.parametrize("kind", ["surface", "mixed"])
@@ -48,3 +48,13 @@ def test_with_no_finding_the_truth_keeps_its_colour(result, tmp_path, monkeypatc
     image = imread(save_picture(result, tmp_path / "a.png", truth=result.stc))
     estimate, truth = np.array_split(coloured(image[: len(image) // 2]), 2, axis=1)
     assert truth.sum() > 100 and not estimate.any()
+
+
+def test_the_truth_is_matched_by_time_and_must_share_the_vertices(result):
+    scene, truth = Scene(result), result.stc.copy().crop(0.05, 0.1)
+    true = align_truth(scene, truth)
+    np.testing.assert_allclose(true[:, 10:21], scene.activity[:, 10:21], rtol=1e-5)
+    assert not true[:, :9].any() and not true[:, 22:].any()
+    truth.vertices[0] = truth.vertices[0] + 1
+    with pytest.raises(ValueError, match="same source space"):
+        align_truth(scene, truth)

@@ -13,8 +13,8 @@ from matplotlib.image import imread
 
 from eeg_stss import read_result
 from eeg_stss.result.findings import verdict
-from eeg_stss.viz.live import MAP_BYTES
-from eeg_stss.viz.report import write_report
+from eeg_stss.viz.report.live import MAP_BYTES
+from eeg_stss.viz.report.page import write_report
 from tests.synthetic import SOURCES, make_result
 from tests.viz.made import BACK, HOSTILE, coloured, group_of, judge
 
@@ -71,8 +71,8 @@ def test_it_holds_every_section_and_fits_its_size_with_the_largest_maps(report, 
     sections = (
         *(
             "2 findings, and 1 weaker candidate",
-            "Onset",
             f"Dropped {HOSTILE}",
+            "Onset",
             "Electrodes on the head",
             "scalp maps",
         ),

@@ -1,22 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from eeg_stss.viz.scene import Scene, number, spike_and_slab_quantile
-
-
-@pytest.mark.parametrize(
-    ("p", "mu", "sigma"), [(1, 2, 1), (0.6, 2, 1), (0.6, -1, 2), (0.97, 3, 0.5), (0.02, 1, 1)]
-)
-def test_the_band_is_that_of_draws_from_the_spike_and_slab(p, mu, sigma):
-    rng = np.random.default_rng(0)
-    draws = rng.normal(mu, sigma, 200_000) * (rng.random(200_000) < p)
-    for q in (0.05, 0.95):
-        found = spike_and_slab_quantile(q, draws.mean(), draws.std(), np.array(float(p)))
-        assert found == pytest.approx(np.quantile(draws, q), abs=0.04)
+from eeg_stss.result.text import number
+from eeg_stss.viz.scene import Marker, Scene
+from tests.synthetic import make_result
+from tests.viz.made import judge, scene_with
 
 
 def test_a_time_in_milliseconds_is_refused(result):
-    scene = Scene.of(result)
+    scene = Scene(result)
     assert scene.clock(scene.sample(0.101)) == "100 ms"
     with pytest.raises(ValueError, match=r"from 0 to 0\.195 s.*seconds"):
         scene.sample(100)
@@ -24,3 +18,42 @@ def test_a_time_in_milliseconds_is_refused(result):
 
 def test_numbers_have_a_true_minus_and_no_negative_zero():
     assert [number(-0.2), number(-1234.56, 1)] == ["0", "−1,234.6"]
+
+
+def test_a_moment_is_shared_only_within_one_response(result):
+    mean = np.array([[0, 0, 0, 8, 10], [10, 0, 0, 9, 9], [0, 0, 0, 10, 9]], float)
+    findings = [Marker("", "", "", np.array([row]), row, mean[row].argmax()) for row in range(3)]
+    chosen = scene_with(result, mean=mean, markers=findings).key_samples(4)
+    assert {sample: [finding.row for finding in here] for sample, here in chosen.items()} == {
+        0: [1],
+        4: [0, 2],
+    }
+
+
+def test_noise_is_called_noise_and_nothing_is_pointed_out():
+    scene = Scene(replace(make_result(sources=[], n_times=3), converged=False))
+    assert scene.headline.startswith("Nothing stands out:") and scene.headline.endswith("did not converge.")
+    assert scene.markers == [] and scene.opening == (0, None, "dorsal")
+
+
+def test_it_opens_on_the_strongest_finding_and_not_on_a_stronger_candidate(result, monkeypatch):
+    judge(monkeypatch, 0.7, 1.0, 0.6)
+    scene, peak = Scene(result), result.patches()[1].peak
+    assert scene.opening == (scene.sample(peak.time), peak.row, "posterior")
+    assert [finding.number for finding in scene.markers] == ["2"]
+    note, finding, candidate, rest = scene.summary(3, 1, 1)
+    assert [line.label for line in (note, finding, candidate)] == [
+        "1 finding, and 2 weaker candidates.",
+        "Finding 2",
+        "Candidate 1",
+    ]
+    assert finding.text.endswith("probability > 0.99, radius 14 mm, p = 0.001")
+    assert rest.text == "The report lists 1 more candidate."
+
+
+def test_warnings_stand_beside_the_findings(result):
+    long = "The cap seems to be turned.\n" + "Check the electrodes' positions. " * 6
+    lines = Scene(replace(result, warnings=(long, "Blinks.", "Third."))).summary(1, 0, 2)
+    assert [line.label for line in lines[1:]] == ["Finding 1", "Warning", "", "Warning", ""]
+    assert " ".join(line.text for line in lines[2:4]) == " ".join(long.split())
+    assert lines[-1].text.endswith("and 1 more warning.")

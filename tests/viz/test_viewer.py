@@ -5,7 +5,10 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from eeg_stss.viz.viewer.panels import spike_and_slab_quantile
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
 with_qt = pytest.mark.skipif(not find_spec("pyvistaqt"), reason="needs the view extra")
@@ -52,3 +55,14 @@ def test_real_windows():
         [*command, "-p", "no:cacheprovider"], env=environment, capture_output=True, text=True, timeout=900
     )
     assert run.returncode == 0 and "skipped" not in run.stdout, run.stdout + run.stderr
+
+
+@pytest.mark.parametrize(
+    ("p", "mu", "sigma"), [(1, 2, 1), (0.6, 2, 1), (0.6, -1, 2), (0.97, 3, 0.5), (0.02, 1, 1)]
+)
+def test_the_band_is_that_of_draws_from_the_spike_and_slab(p, mu, sigma):
+    rng = np.random.default_rng(0)
+    draws = rng.normal(mu, sigma, 200_000) * (rng.random(200_000) < p)
+    for q in (0.05, 0.95):
+        found = spike_and_slab_quantile(q, draws.mean(), draws.std(), np.array(float(p)))
+        assert found == pytest.approx(np.quantile(draws, q), abs=0.04)

@@ -7,7 +7,7 @@ from PIL import Image
 from qtpy.QtCore import QPoint, Qt, QTimer
 from qtpy.QtTest import QTest
 
-from eeg_stss.viz import window as window_module
+from eeg_stss.viz.viewer import window as window_module
 from tests.synthetic import SOURCES, make_result
 from tests.viz.made import BACK, coloured, group_of, judge
 

@@ -9,17 +9,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from scipy.sparse.csgraph import connected_components
 
-from ..head.anatomy import Estimate, PathLike
-from .canvas import INK, MUTED, draw_mesh, house_style, png, project, shorten
-from .exhibit import Exhibit
-from .findings import Finding, align_truth, moments, point_out, true_courses
-from .hemispheres import VIEWS, Hemisphere, best_view, borders, vertex_normals
-from .layers import Layer
-from .listing import LINE_INCHES, draw_listing, listing
-from .output import with_ending, write_bytes
-from .scene import AnyResult, Scene
-from .slices import Slicer
+from ...head.anatomy import Estimate, PathLike
+from ...head.mesh import vertex_normals
+from ...result.group import AnyResult
+from ..canvas import INK, LINE_INCHES, MUTED, draw_lines, house_style, png, shorten, with_ending, write_bytes
+from ..cortex import VIEWS, Hemisphere, best_view, borders, draw_mesh, project
+from ..layers import Layer
+from ..scene import NANO, Marker, Scene
+from ..slices import Slicer
 
 DPI = 170
 # The layout, in inches.
@@ -49,7 +48,7 @@ class _Map:
     layer: Layer
     values: np.ndarray
     support: np.ndarray
-    findings: Sequence[Finding] = ()
+    markers: Sequence[Marker] = ()
     outline: np.ndarray | None = None
 
 
@@ -77,17 +76,17 @@ def save_picture(
         Where region names and surfaces come from, as in `Result.patches`.
     """
     path = with_ending(path, "picture", ".png")
-    return write_bytes(path, picture_png(Exhibit(result, annot, subjects_dir), truth, time))
+    return write_bytes(path, picture_png(Scene(result, annot, subjects_dir), truth, time))
 
 
-def picture_png(exhibit: Exhibit, truth: "Estimate | None" = None, time: float | None = None) -> bytes:
+def picture_png(scene: Scene, truth: "Estimate | None" = None, time: float | None = None) -> bytes:
     """List the findings, then draw the maps, their colour key and the time courses."""
-    scene, findings = exhibit.scene, exhibit.findings
+    markers = scene.markers
     true = None if truth is None else align_truth(scene, truth)
-    maps = _maps(exhibit, true, time)
-    lines = listing(exhibit, 6, 3)
+    maps = _maps(scene, true, time)
+    lines = scene.summary(6, 3, 4)
     header = _HEADER + len(lines) * LINE_INCHES
-    blocks = [(shown, part) for shown in maps for part in (exhibit.cortex, exhibit.slicer) if part]
+    blocks = [(shown, part) for shown in maps for part in (scene.cortex, scene.slicer) if part]
 
     n_columns = min(len(blocks), 2)
     width = (_WIDTH - 2 * _MARGIN - 0.3 * (n_columns - 1)) / n_columns
@@ -99,7 +98,7 @@ def picture_png(exhibit: Exhibit, truth: "Estimate | None" = None, time: float |
         figure = Figure((_WIDTH, total))
         inches: dict[str, Any] = {"transform": figure.dpi_scale_trans, "va": "top"}
         figure.text(_MARGIN, total - 0.15, shorten(scene.title, 75), size=15, weight="bold", **inches)
-        draw_listing(figure, lines, _MARGIN, total - 0.45)
+        draw_lines(figure, lines, _MARGIN, total - 0.45)
         for i, (shown, part) in enumerate(blocks):
             left, top = _MARGIN + i % n_columns * (width + 0.3), total - header - i // n_columns * pitch
             figure.text(left, top - 0.05, shown.caption, size=11, weight="bold", **inches)
@@ -115,42 +114,42 @@ def picture_png(exhibit: Exhibit, truth: "Estimate | None" = None, time: float |
             boxes = [(width + 1.3, bottom, width - 0.9, 1.15) for bottom in (1.95, 0.55)]
         else:
             boxes = [(left, 0.55, 3.3, 1.3) for left in (3.4, 7.45)]
-        if findings:
+        if markers:
             activity, support = (_axes(figure, box) for box in boxes)
-            _draw_courses(activity, support, scene, findings, true, stacked=spare_cell)
+            _draw_courses(activity, support, scene, markers, true, stacked=spare_cell)
         else:
             _draw_highest(_axes(figure, boxes[1] if spare_cell else (3.7, 0.55, 7.05, 1.3)), scene)
         return png(figure, DPI)
 
 
-def _maps(exhibit: Exhibit, true: np.ndarray | None, time: float | None) -> list[_Map]:
-    scene, findings = exhibit.scene, exhibit.findings
+def _maps(scene: Scene, true: np.ndarray | None, time: float | None) -> list[_Map]:
+    markers = scene.markers
     layer = Layer.of(scene, "activity")
     if true is not None:
         layer = replace(layer, limit=max(layer.limit, float(true.max())))
     if time is not None:
-        chosen = {scene.sample(time): findings}
-    elif findings:
-        chosen = moments(scene, findings, 4 if true is None and scene.anatomy.kind != "mixed" else 3)
+        chosen = {scene.sample(time): markers}
+    elif markers:
+        chosen = scene.key_samples(4 if true is None and scene.anatomy.kind != "mixed" else 3)
     elif true is not None:
         chosen = {int(true.sum(0).argmax()): []}
     else:
         caption = "The whole window: each vertex's largest activity, drawn pale"
         return [_Map(caption, layer, scene.activity.max(1), scene.support.max(1))]
     maps = []
-    for sample in sorted(chosen, key=lambda sample: not findings or sample != findings[0].sample):
+    for sample in sorted(chosen, key=lambda sample: not markers or sample != markers[0].sample):
         when, support = scene.clock(sample), scene.support[:, sample]
         visible = support > layer.opaque_at / 4
-        here = [finding for finding in chosen[sample] if time is None or visible[finding.row]]
-        if findings:  # a candidate is then drawn in full colour too, and must not pass for one of them
+        here = [marker for marker in chosen[sample] if time is None or visible[marker.row]]
+        if markers:  # a candidate is then drawn in full colour too, and must not pass for a finding
             now = scene.times[sample]
-            active = [x for x in exhibit.candidates if x.patch.onset.median <= now <= x.patch.offset.median]
-            here += [candidate for candidate in point_out(scene, active) if visible[candidate.row]]
+            active = [x for x in scene.candidates if x.patch.onset.median <= now <= x.patch.offset.median]
+            here += [candidate for candidate in scene.mark(active) if visible[candidate.row]]
         shown = _Map(when, layer, scene.activity[:, sample], support, here)
         if true is not None:
             on = (true[:, sample] > 0.05 * true.max()).astype(float)
             maps.append(replace(shown, caption=f"Estimate at {when}, truth outlined", outline=on))
-            full = layer if findings else replace(layer, most_opacity=1.0)
+            full = layer if markers else replace(layer, most_opacity=1.0)
             maps.append(_Map(f"Truth at {when}", full, true[:, sample], on))
         elif scene.is_group:
             maps.append(replace(shown, caption=f"Mean activity at {when}"))
@@ -182,7 +181,7 @@ def _draw_cortex(ax: Axes, cortex: dict[str, Hemisphere], shown: _Map) -> None:
         name: shown.layer.over(hemi.grey, hemi.spread @ shown.values, hemi.spread @ shown.support)
         for name, hemi in cortex.items()
     }
-    marks = [(best_view(cortex, finding.row), finding) for finding in shown.findings if finding.mark]
+    marks = [(best_view(cortex, marker.row), marker) for marker in shown.markers if marker.number]
     for view_name, place in _PLACES.items():
         view = VIEWS[view_name]
         seen = {name: project(cortex[name].points["inflated"], view) for name in view.hemis if name in cortex}
@@ -201,7 +200,7 @@ def _draw_cortex(ax: Axes, cortex: dict[str, Hemisphere], shown: _Map) -> None:
                 lines = borders(points, hemi.triangles[facing], scores)
                 ax.add_collection(LineCollection(list(lines[..., :2]), colors=INK, lw=0.7, capstyle="round"))
             found = [(f, hemi.point_of(f.row)) for where, f in marks if where == view_name]
-            targets += [(finding, points[point, :2]) for finding, point in found if point is not None]
+            targets += [(marker, points[point, :2]) for marker, point in found if point is not None]
             if len(view.hemis) == 2:
                 side = np.sign(points[:, 0].mean() - centre[0])
                 ax.text(centre[0] + 0.95 * side * half[0], centre[1] + half[1], name[0].upper(), **small)
@@ -209,17 +208,17 @@ def _draw_cortex(ax: Axes, cortex: dict[str, Hemisphere], shown: _Map) -> None:
         ax.text(centre[0], centre[1] - half[1] - 2, view_name, **small)
 
 
-def _mark(ax: Axes, targets: list[tuple[Finding, np.ndarray]], centre: np.ndarray) -> None:
+def _mark(ax: Axes, targets: list[tuple[Marker, np.ndarray]], centre: np.ndarray) -> None:
     """Number the patches of one view, each clear of the other patches and numbers, and towards the centre."""
     angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
     taken = [point for _, point in targets]
-    for finding, point in targets:
+    for marker, point in targets:
         places = point + _LEADER_MM * np.c_[np.cos(angles), np.sin(angles)]
         room = np.linalg.norm(places[:, None] - np.array(taken), axis=2).min(1)
         taken.append(places[(room - 0.1 * np.linalg.norm(places - centre, axis=1)).argmax()])
-        fill, ink = ("white", finding.colour) if finding.is_candidate else (finding.colour, "white")
+        fill, ink = ("white", marker.colour) if marker.is_candidate else (marker.colour, "white")
         ax.annotate(
-            finding.mark + "?" * finding.is_candidate,
+            marker.number + "?" * marker.is_candidate,
             tuple(point),
             tuple(taken[-1]),
             color=ink,
@@ -228,7 +227,7 @@ def _mark(ax: Axes, targets: list[tuple[Finding, np.ndarray]], centre: np.ndarra
             ha="center",
             va="center",
             bbox={"boxstyle": "circle,pad=0.2", "fc": fill, "ec": ink, "lw": 0.6},
-            arrowprops={"arrowstyle": "-", "color": finding.colour, "lw": 0.8, "shrinkA": 0, "shrinkB": 2},
+            arrowprops={"arrowstyle": "-", "color": marker.colour, "lw": 0.8, "shrinkA": 0, "shrinkB": 2},
         )
 
 
@@ -236,9 +235,7 @@ def _draw_slices(figure: Figure, box: Box, slicer: Slicer, shown: _Map, stands_o
     """Draw three slices through the finding, if there is one, above three projections of all sources."""
     left, bottom, width, height = box
     strength = shown.values * shown.layer.opacity(shown.values, shown.support)
-    deep = [
-        finding.row for finding in shown.findings if not finding.is_candidate and finding.row in slicer.rows
-    ]
+    deep = [marker.row for marker in shown.markers if not marker.is_candidate and marker.row in slicer.rows]
     strongest = deep[0] if deep else int(slicer.rows[strength[slicer.rows].argmax()])
     row = strongest if stands_out else slicer.middle
     paint = shown.layer.painter(shown.values, shown.support)
@@ -261,16 +258,16 @@ def _draw_courses(
     activity: Axes,
     support: Axes,
     scene: Scene,
-    findings: Sequence[Finding],
+    markers: Sequence[Marker],
     true: np.ndarray | None,
     *,
     stacked: bool,
 ) -> None:
-    times, marker = 1e3 * scene.times, "o" if len(scene.times) == 1 else ""
-    for finding in findings:
-        label = shorten(finding.name, 75 if len(findings) == 1 else 36)
-        activity.plot(times, finding.activity(scene), color=finding.colour, label=label, marker=marker)
-        support.plot(times, finding.support(scene), color=finding.colour, marker=marker)
+    times, dot = 1e3 * scene.times, "o" if len(scene.times) == 1 else ""
+    for marker in markers:
+        label = shorten(marker.name, 75 if len(markers) == 1 else 36)
+        activity.plot(times, scene.activity[marker.rows].sum(0), color=marker.colour, label=label, marker=dot)
+        support.plot(times, scene.support[marker.rows].max(0), color=marker.colour, marker=dot)
     for i, course in enumerate([] if true is None else true_courses(scene, true)):
         activity.plot(times, course, color=INK, lw=0.9, ls="--", label=None if i else "Truth")
     activity.set(xlabel="Time (ms)", ylabel="Summed activity\n(nA·m)", ylim=(0, None))
@@ -285,3 +282,23 @@ def _draw_courses(
         fontsize=8,
         handlelength=1.4,
     )
+
+
+def align_truth(scene: Scene, truth: Estimate) -> np.ndarray:
+    """Return the size of the true currents in nA·m, on the scene's sources and samples."""
+    vertices = scene.anatomy.vertices
+    if len(truth.vertices) != len(vertices) or not all(map(np.array_equal, truth.vertices, vertices)):
+        raise ValueError(
+            f"truth has {len(truth.data)} vertices that are not the result's {len(scene.mean)}. Give it on "
+            "the same source space, for example with truth.expand(result.stc.vertices)."
+        )
+    gaps = abs(truth.times[:, None] - scene.times)
+    covered = gaps.min(0) <= truth.tstep
+    return NANO * abs(truth.data[:, gaps.argmin(0)]) * covered
+
+
+def true_courses(scene: Scene, truth: np.ndarray) -> list[np.ndarray]:
+    """Return the summed activity of each connected set of truly active sources."""
+    active = np.flatnonzero(truth.any(1))
+    n_patches, patch = connected_components(scene.anatomy.edges[active][:, active], directed=False)
+    return [truth[active[patch == i]].sum(0) for i in range(n_patches)]

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 
-from ..head.anatomy import PathLike
-from .output import render, write_bytes
+from ..._util.files import atomic_path
+from ...head.anatomy import PathLike
+from .html import render
 
 
 @dataclass(frozen=True)
@@ -48,4 +49,6 @@ def write_index(
     """Write the page. It links to the files beside it, so the folder can be moved as a whole."""
     statuses = Counter(entry.status for entry in entries)
     page = render("index.html", title=title, entries=entries, groups=groups, statuses=statuses)
-    return write_bytes(Path(path), page)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(page)
+    return Path(path)

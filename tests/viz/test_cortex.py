@@ -6,8 +6,7 @@ from nibabel import freesurfer
 
 from eeg_stss.head.atlas import find_atlas
 from eeg_stss.head.fsaverage import cortex_data
-from eeg_stss.viz.canvas import project
-from eeg_stss.viz.hemispheres import VIEWS, best_view, hemispheres
+from eeg_stss.viz.cortex import VIEWS, best_view, hemispheres, project
 from tests.synthetic import make_anatomy, nearest_source
 from tests.viz.made import DIVIDE_MM
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from ..result.core import SubjectMaps
-from ..result.findings import FINDING_PROBABILITY
-from ..result.group import GroupMaps
-from .scene import AnyResult, count, number
+from ...result.group import AnyResult, GroupMaps
+from ...result.maps import SubjectMaps
+from ...result.text import FINDING_PROBABILITY, count, number
 
 REFERENCE = (
     "Andersen, M. R., Winther, O. and Hansen, L. K. Spatio-temporal spike and slab priors for MMV problems."

@@ -8,14 +8,13 @@ import numpy as np
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from qtpy import QtCore, QtWidgets
 
-from ..result.findings import is_finding
+from ...result.patches import is_finding
+from ..canvas import house_style, raster, shorten
+from ..cortex import SURFACES, VIEWS, best_view
+from ..layers import LAYERS, Layer
+from ..scene import Scene
 from .brain import CortexView
-from .canvas import house_style, raster, shorten
-from .exhibit import Exhibit
-from .hemispheres import SURFACES, VIEWS, best_view
-from .layers import LAYERS, Layer
-from .panels import CoursePanel, SlicePanel, findings_figure
-from .selection import Selection
+from .panels import CoursePanel, Selection, SlicePanel, findings_figure
 
 Qt = QtCore.Qt
 _FRAME_MS = 80
@@ -33,16 +32,16 @@ class Window(QtCore.QObject):
 
     closed = QtCore.Signal()
 
-    def __init__(self, exhibit: Exhibit, selection: Selection) -> None:
+    def __init__(self, scene: Scene, selection: Selection) -> None:
         self.app = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["eeg-stss"])
         super().__init__()
-        self.exhibit, self.selection = exhibit, selection
-        self._layers = {name: Layer.of(exhibit.scene, name) for name in LAYERS}
-        self.cortex = CortexView(exhibit, lambda row: self.select(row=row)) if exhibit.cortex else None
-        self.slices = SlicePanel(exhibit, exhibit.slicer) if exhibit.slicer else None
-        self.course = CoursePanel(exhibit)
-        self.findings = findings_figure(exhibit)
-        self._listed = [*exhibit.found, *exhibit.candidates]
+        self.scene, self.selection = scene, selection
+        self._layers = {name: Layer.of(scene, name) for name in LAYERS}
+        self.cortex = CortexView(scene, lambda row: self.select(row=row)) if scene.cortex else None
+        self.slices = SlicePanel(scene, scene.slicer) if scene.slicer else None
+        self.course = CoursePanel(scene)
+        self.findings = findings_figure(scene)
+        self._listed = [*scene.findings, *scene.candidates]
         self._panels: list[SlicePanel | CoursePanel] = (
             [self.slices, self.course] if self.slices else [self.course]
         )
@@ -51,7 +50,7 @@ class Window(QtCore.QObject):
         self.controls: dict[str, Any] = {}  # by the field of the selection that each sets
 
         self.frame = self.cortex.plotter.app_window if self.cortex else QtWidgets.QMainWindow()
-        self.frame.setWindowTitle(f"{shorten(exhibit.scene.title, 80)} – eeg-stss")
+        self.frame.setWindowTitle(f"{shorten(scene.title, 80)} – eeg-stss")
         self.toolbar = self._toolbar()
         self._lay_out()
         self.frame.installEventFilter(self)
@@ -135,24 +134,24 @@ class Window(QtCore.QObject):
             box.addItems(options)
             box.currentTextChanged.connect(lambda text, name=name: self.select(**{name: text}))
             bar.addWidget(box)
-        if self.cortex and self.exhibit.atlas:
+        if self.cortex and self.scene.atlas:
             self.controls["outlines"] = atlas = QtWidgets.QCheckBox("Atlas")
             atlas.toggled.connect(lambda on: self.select(outlines=on))
             bar.addWidget(atlas)
-        if self.exhibit.patches:
+        if self.scene.patches:
             self.patches = QtWidgets.QComboBox(placeholderText="Go to a patch")
             self.patches.setMaximumWidth(170)
             for number, patch in self._listed:
-                when = self.exhibit.scene.clock(self.exhibit.scene.sample(patch.peak.time))
+                when = self.scene.clock(self.scene.sample(patch.peak.time))
                 kind = "Finding" if is_finding(patch) else "Candidate"
                 self.patches.addItem(
-                    f"{kind} {number}: {when}, {shorten(self.exhibit.describe(patch.peak.row), 60)}"
+                    f"{kind} {number}: {when}, {shorten(self.scene.place(patch.peak.row), 60)}"
                 )
             self.patches.view().setMinimumWidth(self.patches.view().sizeHintForColumn(0) + 30)
             self.patches.activated.connect(self._go_to_patch)
             bar.addWidget(self.patches)
         bar.addSeparator()
-        bar.addWidget(QtWidgets.QLabel(f" Hide below a {self.exhibit.scene.support_name.lower()} of "))
+        bar.addWidget(QtWidgets.QLabel(f" Hide below a {self.scene.support_name.lower()} of "))
         self._cutoff = QtWidgets.QLabel()
         self._cutoff.setMinimumWidth(36)
         bar.addWidget(self._cutoff)
@@ -181,7 +180,7 @@ class Window(QtCore.QObject):
         self.play.setShortcut("Space")
         self.play.toggled.connect(self._play)
         row.addWidget(self.play)
-        last = len(self.exhibit.scene.times) - 1
+        last = len(self.scene.times) - 1
         row.addWidget(self._slider("sample", last, lambda value: self.select(sample=value)))
         dock = QtWidgets.QDockWidget()
         dock.setTitleBarWidget(QtWidgets.QWidget())
@@ -210,8 +209,8 @@ class Window(QtCore.QObject):
 
     def _go_to_patch(self, index: int) -> None:
         peak = self._listed[index].patch.peak
-        view = best_view(self.exhibit.cortex, peak.row)
-        self.select(row=peak.row, sample=self.exhibit.scene.sample(peak.time), view=view)
+        view = best_view(self.scene.cortex, peak.row)
+        self.select(row=peak.row, sample=self.scene.sample(peak.time), view=view)
         if self.cortex:
             self.cortex.look()  # the user may have turned away from the same view
 
@@ -221,7 +220,7 @@ class Window(QtCore.QObject):
         (self._timer.start if on else self._timer.stop)()
 
     def _advance(self) -> None:
-        self.select(sample=(self.selection.sample + 1) % len(self.exhibit.scene.times))
+        self.select(sample=(self.selection.sample + 1) % len(self.scene.times))
 
 
 def _set(control: QtWidgets.QComboBox | QtWidgets.QCheckBox | QtWidgets.QSlider, value: Any) -> None:

@@ -1,4 +1,4 @@
-"""Writing pictures and pages."""
+"""Filling in the pages under templates/."""
 
 from base64 import b64encode
 from functools import cache
@@ -6,27 +6,10 @@ from pathlib import Path
 
 import jinja2
 
-from .. import __version__
-from .._util.files import atomic_path
-from ..head.anatomy import PathLike
-from ..result.findings import p_value_text, probability_text
-from .scene import count, number
+from ... import __version__
+from ...result.text import count, number, p_value_text, probability_text
 
 TEMPLATES = Path(__file__).with_name("templates")
-
-
-def with_ending(path: PathLike, what: str, *endings: str) -> Path:
-    """Return `path`, unless its name would mislead the programs that open it."""
-    path = Path(path).expanduser()
-    if path.suffix.lower() not in endings:
-        raise ValueError(f"The {what}'s name must end in {' or '.join(endings)}, got {path.name!r}.")
-    return path
-
-
-def write_bytes(path: Path, content: bytes) -> Path:
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(content)
-    return path
 
 
 def render(template: str, **values: object) -> bytes:

@@ -1,45 +1,70 @@
-"""The viewer's flat parts, as Matplotlib figures: the findings, one source's time course, and slices."""
+"""The viewer's selection, and its flat parts: the findings, one source's time course, and slices."""
 
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
 from matplotlib.backend_bases import MouseEvent
 from matplotlib.figure import Figure
+from scipy.special import ndtr, ndtri
 
-from ..result.findings import probability_text
-from .canvas import INK, LINE_COLOURS, MUTED, house_style, shorten
-from .exhibit import Exhibit
-from .layers import Layer
-from .listing import LINE_INCHES, draw_listing, listing
-from .scene import CREDIBLE, number
-from .selection import Selection
-from .slices import Slicer
+from ...result.text import number, probability_text
+from ..canvas import INK, LINE_COLOURS, LINE_INCHES, MUTED, draw_lines, house_style, shorten
+from ..cortex import SURFACES, VIEWS
+from ..layers import LAYERS, Layer
+from ..scene import Scene
+from ..slices import Slicer
+
+CREDIBLE = 0.9
 
 
-def findings_figure(exhibit: Exhibit) -> Figure:
-    """Return the list of findings and candidates, which stays the same whatever is selected."""
-    lines = listing(exhibit, 3, 1)
+@dataclass(frozen=True)
+class Selection:
+    """The state of the controls. `row` is the source whose time course is shown, if any."""
+
+    layer: str
+    surface: str
+    view: str
+    threshold: float
+    sample: int
+    row: int | None
+    outlines: bool = True
+
+    def __post_init__(self) -> None:
+        for name, choices in (("layer", LAYERS), ("surface", SURFACES), ("view", tuple(VIEWS))):
+            if getattr(self, name) not in choices:
+                raise ValueError(f"{name} must be one of {', '.join(choices)}, got {getattr(self, name)!r}.")
+        if not isinstance(self.threshold, Real) or not 0 <= float(self.threshold) <= 1:
+            raise ValueError(f"threshold must be a probability from 0 to 1, got {self.threshold!r}.")
+
+
+def findings_figure(scene: Scene) -> Figure:
+    """Return the list of findings, candidates and warnings, which stays the same whatever is selected."""
+    lines = scene.summary(3, 1, 2)
     height = (len(lines) + 0.5) * LINE_INCHES
     with house_style():
         figure = Figure((11, height))
-        draw_listing(figure, lines, 0.17, height - 0.05)
+        draw_lines(figure, lines, 0.17, height - 0.05)
     return figure
 
 
 class CoursePanel:
     """The colour key, and the selected source's current, credible band and probability."""
 
-    def __init__(self, exhibit: Exhibit) -> None:
-        self._exhibit = exhibit
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
         self._shown: Selection | None = None
         with house_style():
             self.figure = Figure((11, 2.3))
             self._key = self.figure.add_axes((0.07, 0.22, 0.14, 0.3))
             self.current = self.figure.add_axes((0.29, 0.22, 0.37, 0.56))
             self.support = self.figure.add_axes((0.735, 0.22, 0.245, 0.56))
-            self.figure.text(0.015, 0.95, shorten(exhibit.scene.title, 26), size=11, weight="bold", va="top")
+            self.figure.text(0.015, 0.95, shorten(scene.title, 26), size=11, weight="bold", va="top")
             self._clock = self.figure.text(0.015, 0.82, "", size=16, va="top")
             self.caption = self.figure.text(0.29, 0.95, "", size=10.5, va="top")
 
     def draw(self, selection: Selection, layer: Layer) -> None:
-        scene, (row, sample) = self._exhibit.scene, (selection.row, selection.sample)
+        scene, row, sample = self._scene, selection.row, selection.sample
         before, self._shown = self._shown, selection
         with house_style():
             if not before or before.layer != selection.layer:
@@ -55,7 +80,7 @@ class CoursePanel:
             self.caption.set_text("Click a source to see its time course.")
             return
         self.caption.set_text(
-            f"{shorten(self._exhibit.describe(row), 60)}:  {number(scene.mean[row, sample], 2)} nA·m, "
+            f"{shorten(self._scene.place(row), 60)}:  {number(scene.mean[row, sample], 2)} nA·m, "
             f"{scene.support_name.lower()} {probability_text(scene.support[row, sample])}"
         )
 
@@ -63,10 +88,10 @@ class CoursePanel:
         """Return the sample under the mouse."""
         if event.inaxes not in (self.current, self.support) or event.xdata is None:
             return None
-        return int(abs(1e3 * self._exhibit.scene.times - event.xdata).argmin())
+        return int(abs(1e3 * self._scene.times - event.xdata).argmin())
 
     def _draw_courses(self, row: int | None) -> None:
-        scene, colour = self._exhibit.scene, LINE_COLOURS[0]
+        scene, colour = self._scene, LINE_COLOURS[0]
         times, marker = 1e3 * scene.times, "o" if len(scene.times) == 1 else ""
         for ax, courses in ((self.current, scene.mean), (self.support, scene.support)):
             ax.clear()
@@ -82,7 +107,7 @@ class CoursePanel:
         else:
             band = "± SD between subjects" if scene.is_group else f"{CREDIBLE:.0%} credible band"
             self.current.fill_between(
-                times, *scene.band(row), color=colour, alpha=0.2, lw=8 * bool(marker), label=band
+                times, *_band(scene, row), color=colour, alpha=0.2, lw=8 * bool(marker), label=band
             )
             self.current.axhline(0, color=MUTED, lw=0.5, zorder=0)
             self.current.legend(loc="best", fontsize=8)
@@ -95,8 +120,8 @@ class CoursePanel:
 class SlicePanel:
     """Three planes through the selected source or, if that lies on the cortex, the deep one nearest to it."""
 
-    def __init__(self, exhibit: Exhibit, slicer: Slicer) -> None:
-        self._scene, self._slicer, self._row = exhibit.scene, slicer, slicer.middle
+    def __init__(self, scene: Scene, slicer: Slicer) -> None:
+        self._scene, self._slicer, self._row = scene, slicer, slicer.middle
         self.figure = Figure((11, 3.6))
         spacing = {"left": 0.02, "right": 0.98, "bottom": 0.08, "top": 0.97, "wspace": 0.06}
         self.axes = list(self.figure.subplots(1, 3, width_ratios=slicer.widths, gridspec_kw=spacing))
@@ -116,3 +141,26 @@ class SlicePanel:
         if event.inaxes not in self.axes or event.xdata is None or event.ydata is None:
             return None
         return self._slicer.clicked(self.axes.index(event.inaxes), self._row, event.xdata, event.ydata)
+
+
+def _band(scene: Scene, row: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the edges of one source's credible band or, for a group, one SD either way."""
+    mean, std = scene.mean[row].astype(float), scene.std[row].astype(float)
+    if scene.is_group:
+        low, high = mean - std, mean + std
+    else:
+        tails = ((1 - CREDIBLE) / 2, (1 + CREDIBLE) / 2)
+        low, high = (spike_and_slab_quantile(q, mean, std, scene.support[row].astype(float)) for q in tails)
+    is_length = scene.is_group or not scene.anatomy.on_surface[row] or scene.mean.min() >= 0
+    return (low.clip(0) if is_length else low), high
+
+
+def spike_and_slab_quantile(q: float, mean: np.ndarray, std: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Return a quantile of (1 − p) δ₀ + p N(μ, σ²), where μ and σ give the mixture this mean and std."""
+    p = p.clip(1e-12, 1)
+    mu = mean / p
+    sigma = np.sqrt(((std**2 + mean**2) / p - mu**2).clip(1e-30))
+    negative = p * ndtr(-mu / sigma)
+    level = np.where(q < negative, q, q - (1 - p)) / p
+    in_spike = (negative <= q) & (q <= negative + 1 - p)
+    return np.where(in_spike, 0.0, mu + sigma * ndtri(level.clip(1e-12, 1 - 1e-12)))

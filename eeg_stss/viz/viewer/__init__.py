@@ -2,26 +2,29 @@
 
 import sys
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.animation import FFMpegWriter, PillowWriter
+from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
-from .._util.files import atomic_path
-from ..head.anatomy import PathLike
+from ..._util.files import atomic_path
+from ...head.anatomy import PathLike
+from ...result.group import AnyResult
+from ..canvas import house_style, with_ending
+from ..cortex import best_view
+from ..scene import Scene
 from .display import require_display
-from .exhibit import Exhibit
-from .hemispheres import best_view
-from .movie import write_movie
-from .output import with_ending
-from .scene import AnyResult
-from .selection import Selection
+from .panels import Selection
 
 if TYPE_CHECKING:
     from .window import Window
 
 _MOST_GIF_FRAMES = 300
+_DPI = 64  # a power of two, so that inches give back whole pixels
 
 
 class Viewer:
@@ -56,7 +59,7 @@ class Viewer:
             or "posterior".
         """
         window = self._open()
-        sample = None if time is None else window.exhibit.scene.sample(time)
+        sample = None if time is None else window.scene.sample(time)
         changes = {"layer": layer, "surface": surface, "threshold": threshold, "sample": sample, "view": view}
         window.select(**{name: value for name, value in changes.items() if value is not None})
         if view and window.cortex:
@@ -89,7 +92,7 @@ class Viewer:
         path : Path
         """
         window, path = self._open(), with_ending(fname, "movie", ".gif", ".mp4")
-        scene, before = window.exhibit.scene, window.selection.sample
+        scene, before = window.scene, window.selection.sample
         first = 0 if tmin is None else scene.sample(tmin)
         samples = range(first, len(scene.times) if tmax is None else scene.sample(tmax) + 1)
         if not samples:
@@ -106,7 +109,7 @@ class Viewer:
 
         window.play.setChecked(False)
         try:
-            return write_movie(path, frames(), fps)
+            return _write_movie(path, frames(), fps)
         finally:
             if window.is_open:
                 window.select(sample=before)
@@ -137,20 +140,19 @@ def view(
     `Viewer.update` and `Result.patches` describe the options. `block` waits until the window is closed: by
     default a script does, and a prompt or a notebook does not.
     """
-    exhibit = Exhibit(result, annot, subjects_dir)
-    scene = exhibit.scene
-    sample, row, side = exhibit.opening
+    scene = Scene(result, annot, subjects_dir)
+    sample, row, side = scene.opening
     if time is not None:
         sample = scene.sample(time)
         if scene.stands_out:
             row = int(scene.activity[:, sample].argmax())
-            side = best_view(exhibit.cortex, row)
+            side = best_view(scene.cortex, row)
     selection = Selection(layer, surface, side, threshold, sample, row)
-    require_display(opengl=bool(exhibit.cortex))
+    require_display(opengl=bool(scene.cortex))
 
     from .window import Window
 
-    viewer = Viewer(Window(exhibit, selection))
+    viewer = Viewer(Window(scene, selection))
     at_prompt = _join_prompt()
     if block or (block is None and not at_prompt):
         viewer._window.wait()
@@ -163,3 +165,23 @@ def _join_prompt() -> bool:
     if shell and not getattr(shell, "active_eventloop", None):
         shell.enable_gui("qt")
     return bool(shell) or hasattr(sys, "ps1") or bool(sys.flags.interactive)
+
+
+def _write_movie(path: Path, frames: Iterator[np.ndarray], fps: float) -> Path:
+    """Write RGB frames of one shape, in the format that the name's ending says."""
+    is_gif = path.suffix.lower() == ".gif"
+    if not is_gif and not FFMpegWriter.isAvailable():
+        raise RuntimeError(
+            "An MP4 needs the program ffmpeg, which was not found. Install it, or save a .gif."
+        )
+    writer = (PillowWriter if is_gif else FFMpegWriter)(fps=fps)  # type: ignore[arg-type]
+    first = next(frames)
+    height, width = (n - n % 2 for n in first.shape[:2])  # H.264 takes even sizes only
+    figure = Figure((width / _DPI, height / _DPI), _DPI)
+    image = figure.figimage(first[:height, :width], origin="upper")
+    with atomic_path(path) as scratch, writer.saving(figure, scratch, _DPI):
+        for frame in chain([first], frames):
+            image.set_data(frame[:height, :width])
+            with house_style():
+                writer.grab_frame()
+    return path

@@ -1,4 +1,4 @@
-"""Divide sources and times among the hills of the support, so that each patch has a territory.
+"""The patches of a result that was stored without generators: a watershed segmentation of its support.
 
 A patch's position is uncertain, so its probability is spread over many sources and may be low at each. The
 support is therefore blurred along the cortex, and pauses in time are filled. Each source and time then
@@ -17,8 +17,8 @@ _VALLEY = 0.5  # two hills are distinct if the pass between them is under this s
 _BLOCK = 256  # sources whose distances are held at once
 
 
-def territories(support: np.ndarray, edges: sparse.csr_array, gap: int) -> np.ndarray:
-    """Return each source and time's territory, or -1 for background. Pauses of `gap` samples are bridged."""
+def watershed(support: np.ndarray, edges: sparse.csr_array, gap: int) -> np.ndarray:
+    """Return each source and time's segment, or -1 for background. Pauses of `gap` samples are bridged."""
     counted = support >= BACKGROUND
     numbers = np.full(support.shape, -1, np.int32)
     active = np.flatnonzero(counted.any(1))

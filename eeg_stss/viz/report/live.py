@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .exhibit import Exhibit
-from .hemispheres import SURFACES, VIEWS, Hemisphere, best_view
-from .layers import LAYERS, Layer
+from ..cortex import SURFACES, VIEWS, Hemisphere, best_view
+from ..layers import LAYERS, Layer
+from ..scene import Scene
 
 MAP_BYTES = 4_500_000  # with Plotly, the meshes and the pictures, a report then stays under 15 MB
 _MOST_FRAMES = 1000  # a slider has no more positions than pixels
@@ -17,30 +17,30 @@ _JS_TYPES = {"uint8": "Uint8Array", "int32": "Int32Array", "float32": "Float32Ar
 Packed = dict[str, str]
 
 
-def live_data(exhibit: Exhibit) -> dict[str, Any]:
+def live_data(scene: Scene) -> dict[str, Any]:
     """Return JSON values: the meshes, the maps at as many samples as fit, and each patch's best view."""
-    scene, anatomy = exhibit.scene, exhibit.scene.anatomy
+    anatomy = scene.anatomy
     layers = [Layer.of(scene, name) for name in LAYERS]
     # Deep sources lie where they belong only in the folded cortex.
     surfaces = SURFACES if anatomy.kind == "surface" else SURFACES[::-1]
-    peaks = [patch.peak for _, patch in (*exhibit.found, *exhibit.candidates)]  # as the tables list them
+    peaks = [patch.peak for _, patch in (*scene.findings, *scene.candidates)]  # as the tables list them
     stops = [
-        {"sample": scene.sample(peak.time), "row": peak.row, "view": best_view(exhibit.cortex, peak.row)}
+        {"sample": scene.sample(peak.time), "row": peak.row, "view": best_view(scene.cortex, peak.row)}
         for peak in peaks
     ]
-    sample, _, view = exhibit.opening
+    sample, _, view = scene.opening
     samples, maps = _maps(layers, [sample, *(scene.sample(peak.time) for peak in peaks)])
-    parts = {name: _hemisphere(exhibit, hemi) for name, hemi in exhibit.cortex.items()}
+    parts = {name: _hemisphere(scene, hemi) for name, hemi in scene.cortex.items()}
     if (rows := np.flatnonzero(~anatomy.on_surface)).size:
         parts["volume"] = {"points": _points(anatomy.positions[rows]), "rows": _pack(rows, np.int32)}
     return {
         "samples": samples.tolist(),
         "clock": [scene.clock(sample) for sample in samples],
-        "places": [exhibit.describe(row) for row in range(len(scene.mean))],
+        "places": [scene.place(row) for row in range(len(scene.mean))],
         "layers": {layer.name: _layer(layer) for layer in layers},
         "views": {name: view._asdict() | {"hidden": view.hidden} for name, view in VIEWS.items()},
         "surfaces": surfaces,
-        "frames": {surface: _frame(exhibit, surface) for surface in SURFACES},
+        "frames": {surface: _frame(scene, surface) for surface in SURFACES},
         "opening": {"sample": sample, "row": -1, "view": view},
         "stops": stops,
         "maps": maps,
@@ -64,9 +64,9 @@ def _maps(layers: list[Layer], peaks: list[int]) -> tuple[np.ndarray, dict[str, 
         step = max(step + 1, step * size // MAP_BYTES)
 
 
-def _frame(exhibit: Exhibit, surface: str) -> dict[str, Any]:
+def _frame(scene: Scene, surface: str) -> dict[str, Any]:
     """Return a cube around everything, so that hiding a part keeps the scale, and where L and R go."""
-    anatomy, cortex = exhibit.scene.anatomy, exhibit.cortex
+    anatomy, cortex = scene.anatomy, scene.cortex
     points = np.concatenate(
         [anatomy.positions[~anatomy.on_surface], *(h.points[surface] for h in cortex.values())]
     )
@@ -95,7 +95,7 @@ def _layer(layer: Layer) -> dict[str, Any]:
     }
 
 
-def _hemisphere(exhibit: Exhibit, hemi: Hemisphere) -> dict[str, Packed]:
+def _hemisphere(scene: Scene, hemi: Hemisphere) -> dict[str, Packed]:
     arrays = {
         "triangles": _pack(hemi.triangles.T, np.int32),
         "grey": _pack(255 * hemi.grey, np.uint8),
@@ -106,7 +106,7 @@ def _hemisphere(exhibit: Exhibit, hemi: Hemisphere) -> dict[str, Packed]:
     }
     for surface in SURFACES:
         arrays[surface] = _points(hemi.points[surface])
-        if exhibit.atlas and len(segments := hemi.outlines(exhibit.atlas.regions, surface)):
+        if scene.atlas and len(segments := hemi.outlines(scene.atlas.regions, surface)):
             broken = np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
             arrays[f"{surface} outlines"] = _points(broken.reshape(-1, 3))
     return arrays

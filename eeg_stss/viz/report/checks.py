@@ -13,13 +13,12 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import softmax
 from scipy.stats import chi2
 
-from ..head import fsaverage
-from ..result.core import SubjectMaps
-from .canvas import INK, LINE_COLOURS, MUTED, draw_mesh, house_style, png, project, shorten
-from .exhibit import Exhibit
-from .findings import moments
-from .hemispheres import VIEWS
-from .scene import count, number
+from ...head import fsaverage
+from ...result.maps import SubjectMaps
+from ...result.text import count, number
+from ..canvas import INK, LINE_COLOURS, MUTED, house_style, png, shorten
+from ..cortex import VIEWS, draw_mesh, project
+from ..scene import Scene
 
 _WIDTH, _DPI = 11.0, 130
 _MOST_NAMES = 70  # more would cover one another
@@ -35,9 +34,9 @@ class Check:
     picture: bytes | None
 
 
-def checks(exhibit: Exhibit, result: SubjectMaps) -> list[Check]:
+def checks(scene: Scene, result: SubjectMaps) -> list[Check]:
     with house_style():
-        return [_electrodes(exhibit), _scalp_maps(exhibit, result), _residual(result), _convergence(result)]
+        return [_electrodes(scene), _scalp_maps(scene, result), _residual(result), _convergence(result)]
 
 
 def explained(result: SubjectMaps, samples: slice | list[int] = slice(None)) -> float:
@@ -53,12 +52,10 @@ def _figure(height: float, **margins: float) -> Figure:
     return Figure((_WIDTH, height), subplotpars=SubplotParams(**margins))
 
 
-def _electrodes(exhibit: Exhibit) -> Check:
-    anatomy = exhibit.scene.anatomy
-    scalp = _scalp(exhibit)
-    meshes = (
-        [scalp] if scalp else [(hemi.points["folded"], hemi.triangles) for hemi in exhibit.cortex.values()]
-    )
+def _electrodes(scene: Scene) -> Check:
+    anatomy = scene.anatomy
+    scalp = _scalp(scene)
+    meshes = [scalp] if scalp else [(hemi.points["folded"], hemi.triangles) for hemi in scene.cortex.values()]
     placed = np.isfinite(anatomy.electrodes).all(1)
     electrodes, names = anatomy.electrodes[placed], np.array(anatomy.ch_names)[placed]
     figure = _figure(3.5, left=0.01, right=0.99, bottom=0.08)
@@ -94,12 +91,12 @@ def _electrodes(exhibit: Exhibit) -> Check:
     return Check("Electrodes on the head", text, png(figure, _DPI))
 
 
-def _scalp(exhibit: Exhibit) -> Mesh | None:
+def _scalp(scene: Scene) -> Mesh | None:
     """Return the skin in MRI coordinates and mm, if it is at hand."""
-    anatomy = exhibit.scene.anatomy
+    anatomy = scene.anatomy
     if anatomy.subject == "fsaverage":
         return _template_scalp()
-    if anatomy.subject and (folder := exhibit.subjects_dir or anatomy.subjects_dir):
+    if anatomy.subject and (folder := scene.subjects_dir or anatomy.subjects_dir):
         for name in (f"{anatomy.subject}-head.fif", "outer_skin.surf", "flash/outer_skin.surf"):
             try:
                 return _read_scalp(Path(folder).expanduser() / anatomy.subject / "bem" / name)
@@ -126,11 +123,10 @@ def _read_scalp(path: Path) -> Mesh:
     return mne.read_surface(path, verbose="error")
 
 
-def _scalp_maps(exhibit: Exhibit, result: SubjectMaps) -> Check:
-    scene = exhibit.scene
+def _scalp_maps(scene: Scene, result: SubjectMaps) -> Check:
     predicted, residual = 1e6 * result.predicted.data, 1e6 * result.residual.data
     rows = {"Measured": predicted + residual, "Predicted": predicted, "Residual": residual}
-    samples = list(moments(scene, exhibit.findings, 4)) or [int((rows["Measured"] ** 2).sum(0).argmax())]
+    samples = list(scene.key_samples(4)) or [int((rows["Measured"] ** 2).sum(0).argmax())]
     limit = float(abs(rows["Measured"][:, samples]).max()) or 1.0
     figure = _figure(4.8, right=0.92, top=0.94, bottom=0.1, wspace=0.08, hspace=0.12)
     axes = figure.subplots(3, 1 + len(samples), width_ratios=[6.5 - len(samples), *[1] * len(samples)])
@@ -153,8 +149,8 @@ def _scalp_maps(exhibit: Exhibit, result: SubjectMaps) -> Check:
             False
         )
     shares = f"{max(explained(result), 0):.0%} of the measured power over the whole window"
-    if exhibit.findings:
-        at_peak = explained(result, [exhibit.findings[0].sample])
+    if scene.markers:
+        at_peak = explained(result, [scene.markers[0].sample])
         shares = (
             f"{max(at_peak, 0):.0%} of the measured power at the strongest finding's peak, and "
             f"{max(explained(result), 0):.0%} over the whole window"

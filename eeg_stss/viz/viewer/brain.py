@@ -12,11 +12,12 @@ from matplotlib.colors import to_rgb
 from nibabel import freesurfer
 from vtkmodules.vtkRenderingCore import vtkBillboardTextActor3D, vtkCellPicker
 
-from .canvas import LINE_COLOURS, MUTED, project, shorten
-from .exhibit import Exhibit
-from .hemispheres import VIEWS, Hemisphere, hemispheres, vertex_normals
-from .layers import Layer
-from .selection import Selection
+from ...head.mesh import vertex_normals
+from ..canvas import LINE_COLOURS, MUTED, shorten
+from ..cortex import VIEWS, Hemisphere, hemispheres, project
+from ..layers import Layer
+from ..scene import Scene
+from .panels import Selection
 
 _LETTER_POINTS = 18
 _CLICK_PIXELS = 4  # a press that moves further is a drag
@@ -25,10 +26,10 @@ _CLICK_PIXELS = 4  # a press that moves further is a drag
 class CortexView:
     """Draws a selection, and reports the source under a click to `on_click`."""
 
-    def __init__(self, exhibit: Exhibit, on_click: Callable[[int], None]) -> None:
-        self._exhibit, self._on_click = exhibit, on_click
-        self.cortex = hemispheres(exhibit.scene.anatomy, max_points=np.inf, subjects_dir=exhibit.subjects_dir)
-        self._brain = _open_brain(self.cortex, shorten(exhibit.scene.title, 80))
+    def __init__(self, scene: Scene, on_click: Callable[[int], None]) -> None:
+        self._scene, self._on_click = scene, on_click
+        self.cortex = hemispheres(scene.anatomy, max_points=np.inf, subjects_dir=scene.subjects_dir)
+        self._brain = _open_brain(self.cortex, shorten(scene.title, 80))
         self.plotter = self._brain.plotter
         meshes = [actor for actor in self.plotter.actors.values() if isinstance(actor, pyvista.Actor)]
         self._actors = dict(zip(self.cortex, meshes, strict=True))
@@ -53,7 +54,7 @@ class CortexView:
 
     def draw(self, selection: Selection, layer: Layer) -> None:
         before, self._shown = self._shown, selection
-        values, support = layer.values[:, selection.sample], self._exhibit.scene.support[:, selection.sample]
+        values, support = layer.values[:, selection.sample], self._scene.support[:, selection.sample]
         view = VIEWS[selection.view]
         visible = [name for name in self.cortex if name != view.hidden] or list(self.cortex)
         self._marker.visibility = False
@@ -109,7 +110,7 @@ class CortexView:
         return actor
 
     def _show_outlines(self, wanted: list[tuple[str, str]]) -> None:
-        if not (atlas := self._exhibit.atlas):
+        if not (atlas := self._scene.atlas):
             return
         for name, surface in set(wanted) - set(self._outlines):
             if len(ends := self.cortex[name].outlines(atlas.regions, surface).reshape(-1, 3)):

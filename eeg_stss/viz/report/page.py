@@ -6,20 +6,19 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from plotly.offline import get_plotlyjs
 
-from ..head.anatomy import Estimate, PathLike
-from ..head.atlas import HOW_TO_GET_NAMES
-from ..result.core import SubjectMaps
-from ..result.findings import FINDING_PROBABILITY
-from .canvas import house_style, png
+from ...head.anatomy import Estimate, PathLike
+from ...head.atlas import HOW_TO_GET_NAMES
+from ...result.group import AnyResult
+from ...result.maps import SubjectMaps
+from ...result.text import FINDING_PROBABILITY
+from ..canvas import INK, LINE_COLOURS, house_style, png, with_ending, write_bytes
+from ..layers import LAYERS, Layer
+from ..scene import Scene
 from .checks import checks
-from .exhibit import Exhibit
-from .findings import colour_of
-from .layers import LAYERS, Layer
+from .html import render
 from .live import live_data
 from .methods import REFERENCE, methods, tables
-from .output import render, with_ending, write_bytes
 from .picture import picture_png
-from .scene import AnyResult, Scene
 
 
 def write_report(
@@ -50,22 +49,22 @@ def write_report(
     """
     path = with_ending(path, "report", ".html", ".htm")
     picture = None if picture is None else with_ending(picture, "picture", ".png")
-    exhibit = Exhibit(result, annot, subjects_dir)
-    still = picture_png(exhibit, truth)
+    scene = Scene(result, annot, subjects_dir)
+    still = picture_png(scene, truth)
     page = render(
         "report.html",
-        title=title or exhibit.scene.title,
-        exhibit=exhibit,
-        peak=_group_peak(exhibit),
-        colour_of=colour_of,
+        title=title or scene.title,
+        scene=scene,
+        peak=_group_peak(scene),
+        colours=[*LINE_COLOURS, *[INK] * len(scene.findings)],
         finding_probability=FINDING_PROBABILITY,
         atlas_hint=HOW_TO_GET_NAMES.replace("`", "“", 1).replace("`", "”")
-        if exhibit.cortex and not exhibit.atlas
+        if scene.cortex and not scene.atlas
         else "",
-        live=live_data(exhibit),
-        keys={name: _key(exhibit.scene, name) for name in LAYERS},
+        live=live_data(scene),
+        keys={name: _key(scene, name) for name in LAYERS},
         picture=still,
-        checks=checks(exhibit, result) if isinstance(result, SubjectMaps) else [],
+        checks=checks(scene, result) if isinstance(result, SubjectMaps) else [],
         tables=tables(result),
         methods=methods(result),
         reference=REFERENCE,
@@ -76,11 +75,11 @@ def write_report(
     return write_bytes(path, page)
 
 
-def _group_peak(exhibit: Exhibit) -> str:
+def _group_peak(scene: Scene) -> str:
     """A group has no findings of its own, so its page opens on the peak, unless no subject has one either."""
-    if not (exhibit.scene.is_group and exhibit.scene.stands_out):
+    if not (scene.is_group and scene.stands_out):
         return ""
-    return re.sub(r"(?<=[ (])-(?=\d)", "−", f" {exhibit.peak}").strip()
+    return re.sub(r"(?<=[ (])-(?=\d)", "−", f" {scene.peak}").strip()
 
 
 def _key(scene: Scene, name: str) -> bytes:

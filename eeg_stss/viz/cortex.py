@@ -6,6 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import TriMesh
+from matplotlib.tri import Triangulation
 from nibabel import freesurfer
 from scipy import sparse
 
@@ -13,10 +16,11 @@ from ..head.anatomy import Anatomy, PathLike
 from ..head.fsaverage import N_VERTICES, cortex_data
 from ..head.mesh import vertex_normals
 from ..head.surface import Surface
-from .layers import GREY
+from .canvas import GREY
 
 SURFACES = ("inflated", "folded")
 _GAP_MM = 3.0  # between the midline and each inflated hemisphere
+_LIGHT = np.array([-0.25, 0.35, 1.0]) / np.linalg.norm([-0.25, 0.35, 1.0])
 
 
 class View(NamedTuple):
@@ -125,6 +129,23 @@ def best_view(cortex: dict[str, Hemisphere], row: int) -> str:
             # A lateral view shows the most landmarks, so it wins unless another is clearly better.
             return max(views, key=lambda key: normal @ VIEWS[key].eye + 0.1 * key.endswith("lateral"))
     return "dorsal"
+
+
+def project(points: np.ndarray, view: View) -> np.ndarray:
+    """Return the coordinates to the right, upwards and towards the viewer."""
+    return points @ np.array([np.cross(view.up, view.eye), view.up, view.eye]).T
+
+
+def draw_mesh(ax: Axes, points: np.ndarray, triangles: np.ndarray, colours: np.ndarray) -> None:
+    """Draw projected points with an RGB colour each: lit, and the triangles that face us from far to near."""
+    a, b, c = points[triangles.T]
+    facing = np.cross(b - a, c - a)[:, 2] > 0
+    order = np.argsort((a + b + c)[facing, 2])
+    light = 0.5 + 0.55 * (vertex_normals(points, triangles) @ _LIGHT).clip(0)
+    mesh = TriMesh(Triangulation(points[:, 0], points[:, 1], triangles[facing][order]))
+    mesh.set_facecolor(np.c_[(colours * light[:, None]).clip(0, 1), np.ones(len(points))])  # type: ignore[arg-type]
+    mesh.set_in_layout(False)
+    ax.add_collection(mesh, autolim=False)
 
 
 def borders(points: np.ndarray, triangles: np.ndarray, scores: np.ndarray) -> np.ndarray:
