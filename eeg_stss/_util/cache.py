@@ -4,15 +4,14 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-from filelock import FileLock
 from platformdirs import user_cache_path
 
-from .files import atomic_path
+from .files import atomic_path, locked
 from .messages import warn
 
 T = TypeVar("T")
@@ -47,12 +46,7 @@ def cached_file(
     """
     path = cache_dir() / name
     checksum = path.with_name(f"{name}.sha256")
-    with ExitStack() as stack:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path.with_name(f"{name}.lock")))
-        except (OSError, NotImplementedError):  # read-only, or a network file system without locks
-            pass  # the cache can still be read, and writes are atomic without the lock
+    with locked(path.with_name(f"{name}.lock")):
         with suppress(Exception):  # whatever stops the reader, such as a file from another version of MNE
             if checksum.read_bytes() == _checksum(path):
                 return read(path)

@@ -1,10 +1,12 @@
-"""Atomic file writing."""
+"""Files that several processes share: atomic writing, and locks."""
 
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 PARTIAL_PREFIX = ".partial-"
 
@@ -25,3 +27,20 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
         scratch.replace(path)
+
+
+@contextmanager
+def locked(path: Path, *, refusal: str = "") -> Iterator[None]:
+    """Hold the lock `path`, or go on without it where the file system is read-only or has no locks.
+
+    If another process has the lock, wait for it, or else raise `refusal` if that is given.
+    """
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path, timeout=1 if refusal else -1))
+        except Timeout:
+            raise OSError(refusal) from None
+        except (OSError, NotImplementedError):
+            pass  # writes are atomic without it
+        yield

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from .._util.errors import explain
+from .._util.messages import explain
 from . import console
 from .parser import UsageError, build_parser
 

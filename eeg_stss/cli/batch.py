@@ -12,14 +12,13 @@ from tqdm import tqdm
 from .._util.messages import warn
 from ..pipeline.discover import discover
 from ..pipeline.folder import Folder
-from ..pipeline.groups import Group, write_groups
+from ..pipeline.groups import write_groups
 from ..pipeline.job import Job, Outcome
 from ..pipeline.plan import Task, plan
-from ..pipeline.summary import count, write_summary
+from ..pipeline.products import count, write_summary
 from ..pipeline.workers import on_dask, on_joblib
 from . import console
-from .options import template_job, with_subjects_dir
-from .parser import UsageError
+from .parser import UsageError, template_job
 
 
 def execute(arguments: Namespace) -> bool:
@@ -27,7 +26,7 @@ def execute(arguments: Namespace) -> bool:
         warn("--jobs is not used with --scheduler: the cluster's workers set how much runs at once.")
     if arguments.scheduler == "":
         raise UsageError("--scheduler is empty. Give the address that `dask scheduler` prints.")
-    jobs = list(map(with_subjects_dir, discover(arguments.inputs, template_job(arguments))))
+    jobs = discover(arguments.inputs, template_job(arguments))
     folder = Folder(arguments.out)
     if arguments.dry_run:
         return _list(plan(jobs, folder, keep=False))
@@ -35,7 +34,7 @@ def execute(arguments: Namespace) -> bool:
     with folder.opened(alone=True):
         tasks = plan(jobs, folder)
         outcomes = [task.settled() or [Outcome()] for task in tasks]
-        groups: list[Group] = []
+        groups: list[Outcome] = []
 
         def rows() -> list[tuple[Job, Outcome]]:
             return [(task.job, outcome) for task, own in zip(tasks, outcomes, strict=True) for outcome in own]
@@ -47,7 +46,7 @@ def execute(arguments: Namespace) -> bool:
             with mne.use_log_level("warning"):
                 for group in write_groups(tasks, outcomes):
                     groups.append(group)
-                    _print("Group", group.title, group.outcome)
+                    _print("Group", group)
         finally:
             write_summary(folder.path, rows(), groups)
     return _conclude([outcome for _, outcome in rows()], groups, folder)
@@ -59,7 +58,7 @@ def _localize(tasks: Sequence[Task], outcomes: list[list[Outcome]], arguments: N
     console.say(f"{count(len(tasks), 'recording')}, {len(left)} to do")
     for task, own in zip(tasks, outcomes, strict=True):
         if own[0].error:
-            _print(task.job.label, "", own[0])
+            _print(task.job.label, own[0])
         elif own[0].status == "pending" and (reason := task.why_again()):
             console.say(f"{task.job.label}: {reason}")
     if not left:
@@ -76,11 +75,11 @@ def _localize(tasks: Sequence[Task], outcomes: list[list[Outcome]], arguments: N
             outcomes[left[index]] = own
             bar.update()
             for outcome in own:
-                _print(f"[{number}/{len(left)}] {chosen[index].job.label}", outcome.condition, outcome)
+                _print(f"[{number}/{len(left)}] {chosen[index].job.label}", outcome)
 
 
-def _print(who: str, condition: str, outcome: Outcome) -> None:
-    subject = f"{who}, {condition}" if condition else who
+def _print(who: str, outcome: Outcome) -> None:
+    subject = f"{who}, {outcome.condition}" if outcome.condition else who
     if outcome.error:
         console.complain(f"{subject} failed: {outcome.error}")
     elif outcome.files:
@@ -88,9 +87,9 @@ def _print(who: str, condition: str, outcome: Outcome) -> None:
         console.list_patches(outcome, 1)
 
 
-def _conclude(outcomes: Sequence[Outcome], groups: Sequence[Group], folder: Folder) -> bool:
+def _conclude(outcomes: Sequence[Outcome], groups: Sequence[Outcome], folder: Folder) -> bool:
     done = [outcome for outcome in outcomes if outcome.files]
-    facts = [count(len(done), "result"), count(sum(bool(g.outcome.files) for g in groups), "group map")]
+    facts = [count(len(done), "result"), count(sum(bool(g.files) for g in groups), "group map")]
     notes = Counter(
         {
             "from an earlier run": sum(outcome.reused for outcome in done),
@@ -102,7 +101,7 @@ def _conclude(outcomes: Sequence[Outcome], groups: Sequence[Group], folder: Fold
         facts[0] += f" ({', '.join(f'{number} {note}' for note, number in (+notes).items())})"
     summary, index = (console.shown(folder.path / name) for name in ("summary.tsv", "index.html"))
     console.say(f"{' and '.join(facts)}. See {summary} and {index}")
-    failures = sum(bool(outcome.error) for outcome in (*outcomes, *(group.outcome for group in groups)))
+    failures = sum(bool(outcome.error) for outcome in (*outcomes, *groups))
     if failures:
         console.error(f"{count(failures, 'failure')}, named above. Mend the cause, and repeat the command.")
     return not failures

@@ -13,7 +13,7 @@ from typing import TextIO
 
 from tqdm import tqdm
 
-from .._util.errors import one_line
+from .._util.messages import one_line
 from ..pipeline.job import Outcome
 
 

@@ -3,10 +3,13 @@
 import argparse
 import math
 from collections.abc import Callable
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..io.read_options import ReadOptions
+from ..pipeline.job import Job, Model, Products
 from ..pipeline.names import absolute, channel_list, file_or_name
 
 DEMO_FOLDER = "eeg-stss-demo"
@@ -74,6 +77,27 @@ def build_parser() -> argparse.ArgumentParser:
     fetch = actions.add_parser("fetch", help="download a dataset into MNE_DATA")
     fetch.add_argument("name", metavar="NAME", help="one of those that `eeg-stss data list` shows")
     return parser
+
+
+def template_job(arguments: argparse.Namespace) -> Job:
+    """Return a job with every option, and as yet no recording."""
+
+    def given(kind: type) -> dict[str, Any]:
+        values = {field.name: getattr(arguments, field.name, None) for field in fields(kind)}
+        return {name: tuple(v) if isinstance(v, list) else v for name, v in values.items() if v is not None}
+
+    model = Model(**given(Model))
+    if model.subject == "fsaverage" and not model.trans:
+        model = replace(model, trans="fsaverage")
+    reading = given(ReadOptions)
+    if arguments.no_baseline:
+        reading["baseline"] = None
+    try:
+        model.check(complete=arguments.command == "run")
+        read = ReadOptions(**reading)
+    except ValueError as error:
+        raise UsageError(error) from None
+    return Job(subject="", paths=(), read=read, model=model, products=Products(**given(Products)))
 
 
 def _add_job_options(parser: argparse.ArgumentParser) -> None:

@@ -11,11 +11,11 @@ from ..pipeline.job import Job, Outcome
 from ..pipeline.plan import check_files, plan
 from ..pipeline.recording import process
 from . import console
-from .options import template_job, with_subjects_dir
+from .parser import template_job
 
 
 def execute(arguments: Namespace) -> bool:
-    job = with_subjects_dir(file_job(arguments.input, template_job(arguments)))
+    job = file_job(arguments.input, template_job(arguments))
     check_files(job)
     if arguments.input.suffix.lower() in TABLES:
         raise ValueError(

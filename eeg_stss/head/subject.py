@@ -57,7 +57,7 @@ def subject_forward(
     """
     if space not in ("surface", "volume", "mixed"):
         raise ValueError(f"space must be 'surface', 'volume' or 'mixed', got {space!r}.")
-    folder = _subject_folder(subject, subjects_dir)
+    folder = subject_folder(subject, subjects_dir)
     transform = _head_to_mri(trans)
     bem_files, surfaces, solution = _bem(folder, None if bem is None else Path(bem))
     positions = _on_scalp(info, transform, surfaces[0])
@@ -93,12 +93,12 @@ def subject_files(
     subject: str, subjects_dir: str | os.PathLike[str] | None, *, space: Space = "surface"
 ) -> list[Path]:
     """Return the files of the subject's folder that `subject_forward` can read."""
-    folder = _subject_folder(subject, subjects_dir)
+    folder = subject_folder(subject, subjects_dir)
     bem = [*folder.glob("bem/*-bem.fif"), *folder.glob("bem/*-bem-sol.fif"), *folder.glob("bem/*.surf")]
     return [*_source_files(folder, space), *sorted(path for path in bem if path.is_file())]
 
 
-def _subject_folder(subject: str, subjects_dir: str | os.PathLike[str] | None) -> Path:
+def subject_folder(subject: str, subjects_dir: str | os.PathLike[str] | None) -> Path:
     root = subjects_dir or mne.get_config("SUBJECTS_DIR")
     if not root:
         raise ValueError(f"The folder that holds the subject {subject!r} is not known. Give --subjects-dir.")

@@ -1,20 +1,42 @@
 """Turn the inputs of `eeg-stss batch` into jobs: recordings, tables of subjects and BIDS folders."""
 
 import glob
+import math
 import os
-from collections import defaultdict
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import mne
 
 from .._util.messages import warn
+from ..io.tables import Row, read_table
+from ..sensors.names import listing
 from .bids import bids_jobs
 from .job import Job
-from .names import recording_name
-from .table import table_jobs
+from .names import absolute, channel_list, file_or_name, recording_name, safe_name
 
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")  # the reader tells how to save a workbook as text
 _FOLDER_FORMATS = (".mff", ".ds", ".mefd")
+MAX_RECORDINGS = 10_000
+_FILE = ("file", "path", "input", "recording", "filename", "file_name", "fname", "evoked")
+_OPTIONAL = {  # each column, and other names for it
+    "subject": ("participant_id", "participant", "subject_id", "id", "name"),
+    "session": ("session_id",),
+    "forward": ("fwd",),
+    "cov": ("noise_cov", "covariance"),
+    "mri_subject": (),
+    "trans": (),
+    "bem": (),
+    "montage": (),
+    "events": (),
+    "bads": ("bad", "bad_channels"),
+    "tmin": (),
+    "tmax": (),
+}
 
 
 def file_job(path: Path, template: Job) -> Job:
@@ -46,3 +68,72 @@ def _matches(pattern: Path) -> list[Path]:
     if pattern.exists():
         return [pattern]
     return sorted(map(Path, glob.glob(str(pattern)))) or [pattern]  # noqa: PTH207 (it is absolute)
+
+
+def table_jobs(path: Path, template: Job) -> list[Job]:
+    """Return a job for each row. A cell that is filled in takes the place of the command line's option."""
+    table = read_table(path, required=[_FILE])
+    if not 0 < len(table.rows) <= MAX_RECORDINGS:
+        raise ValueError(
+            f"{path} lists {len(table.rows):,} recordings, and a table holds from 1 to {MAX_RECORDINGS:,}. "
+            "Give each recording a row below the header, and split a larger study."
+        )
+    found = {key: [n for n in (key, *others) if n in table.columns] for key, others in _OPTIONAL.items()}
+    columns = {key: names[0] for key, names in found.items() if names}
+    if unused := [name for name in table.columns if name not in ("file", *columns.values())]:
+        mne.utils.logger.info(f"Columns of {path.name} that are not used: {', '.join(unused)}")
+
+    jobs = [_job(row, columns, template) for row in table.rows]
+    for label, count in Counter(job.label for job in set(jobs)).items():
+        if count > 1 and "subject" in columns:
+            warn(
+                f"{path.name} has {count} rows for {label!r}, and each counts as a subject in the group "
+                "maps. Add a column named session to keep them apart."
+            )
+    sessions = sorted({job.session for job in jobs})
+    if len({safe_name(session).casefold() for session in sessions}) < len(sessions):
+        warn(
+            f"Some sessions of {path.name} differ only in case or punctuation: {listing(sessions)}. Each "
+            "gets its own group maps, so spell one session in one way."
+        )
+    return jobs
+
+
+def _job(row: Row, columns: dict[str, str], template: Job) -> Job:
+    if not row["file"]:
+        raise ValueError(f"{row.where} names no file. Fill in its file column, or delete the row.")
+    cells = {key: row[column] for key, column in columns.items() if row[column]}
+    path = _locate(row["file"], row.path.parent)
+    subject = cells.get("subject") or recording_name(path)
+
+    window = {key: row.number(columns[key]) for key in cells.keys() & {"tmin", "tmax"}}
+    model: dict[str, Any] = {key: value for key, value in window.items() if not math.isnan(value)}
+    model |= {
+        key: _locate(cells[key], row.path.parent) for key in cells.keys() & {"forward", "cov", "trans", "bem"}
+    }
+    if cells.get("trans") == "fsaverage":
+        model["trans"] = "fsaverage"
+    if "mri_subject" in cells or ("trans" in cells and not template.model.subject):
+        model["subject"] = cells.get("mri_subject", subject)
+
+    read: dict[str, Any] = {
+        key: file_or_name(cells[key], _locate(cells[key], row.path.parent))
+        for key in cells.keys() & {"montage", "events"}
+    }
+    if "bads" in cells:
+        read["bads"] = (*template.read.bads, *channel_list(cells["bads"]))
+    return replace(
+        template,
+        subject=subject,
+        session=cells.get("session", ""),
+        paths=(path,),
+        model=replace(template.model, **model),
+        read=replace(template.read, **read),
+    )
+
+
+def _locate(cell: str, folder: Path) -> Path:
+    """Find a file from the table's folder or the current one, as it was typed on any system."""
+    spellings = (cell, cell.replace("\\", "/"), unicodedata.normalize("NFD", cell))
+    paths = [absolute(base / os.path.expanduser(name)) for base in (folder, Path()) for name in spellings]  # noqa: PTH111
+    return next(filter(os.path.exists, paths), paths[0])

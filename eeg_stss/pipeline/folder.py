@@ -1,13 +1,12 @@
-"""The output folder, and what it remembers between runs.
+"""The output folder, and its records of earlier runs.
 
-That memory, in a hidden subfolder, only saves time and keeps names apart. Each result holds the fingerprint
+The records, in a hidden subfolder, only save time and keep names apart. Each result holds the fingerprint
 of its own inputs, so none is computed again because a record was lost.
 """
 
 import hashlib
 import json
 import shutil
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -15,14 +14,11 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
-from .._util.files import PARTIAL_PREFIX, atomic_path
+from .._util.files import PARTIAL_PREFIX, atomic_path, locked
 from .job import Job, Outcome
 from .names import safe_name, same_name_key, take_name
 
 FORMAT = 1  # of the records
-_SETTLED_NS = 2 * 10**9  # the coarsest clock of a file system: a younger file could change unseen
 
 
 @dataclass(kw_only=True)
@@ -63,7 +59,7 @@ class Folder:
     path: Path
 
     @property
-    def memory(self) -> Path:
+    def records(self) -> Path:
         return self.path / ".eeg-stss"
 
     @contextmanager
@@ -71,17 +67,12 @@ class Folder:
         """Create the folder. With `alone`, keep other studies out and clear what a killed one left."""
         if self.path.exists() and not self.path.is_dir():
             raise NotADirectoryError(f"{self.path} is a file. Give --out a folder.")
-        self.memory.mkdir(parents=True, exist_ok=True)
+        self.records.mkdir(parents=True, exist_ok=True)
         if not alone:
             yield
             return
-        try:
-            lock = FileLock(self.memory / "study.lock").acquire(timeout=1)
-        except Timeout:
-            raise OSError(
-                f"Another batch is writing to {self.path}. Wait for it, or choose another --out."
-            ) from None
-        with lock:
+        refusal = f"Another batch is writing to {self.path}. Wait for it, or choose another --out."
+        with locked(self.records / "study.lock", refusal=refusal):
             self._sweep()
             try:
                 yield
@@ -89,24 +80,24 @@ class Folder:
                 self._sweep()
 
     def _sweep(self) -> None:
-        for folder in (self.path, self.path / "group", self.memory):
+        for folder in (self.path, self.path / "group", self.records):
             for scratch in folder.glob(f"{PARTIAL_PREFIX}*"):
                 shutil.rmtree(scratch, ignore_errors=True)
 
-    def recall(self, name: str) -> dict[str, Any]:
+    def read_record(self, name: str) -> dict[str, Any]:
         """Return a record, or an empty one if it is missing, damaged or of another format."""
         with suppress(OSError, ValueError, KeyError, TypeError):
-            record = json.loads((self.memory / f"{name}.json").read_bytes())
+            record = json.loads((self.records / f"{name}.json").read_bytes())
             if record == _sealed(record["content"]):
                 return record["content"]
         return {}
 
-    def remember(self, name: str, record: dict[str, Any]) -> None:
-        with atomic_path(self.memory / f"{name}.json") as scratch:
+    def write_record(self, name: str, record: dict[str, Any]) -> None:
+        with atomic_path(self.records / f"{name}.json") as scratch:
             scratch.write_text(json.dumps(_sealed(record), indent=1), encoding="ascii")
 
     def receipt(self, name: str) -> Receipt:
-        return Receipt(**self.recall(name))
+        return Receipt(**self.read_record(name))
 
     def note(self, receipt: Receipt, outcome: Outcome, products: str) -> None:
         """Enter a finished condition and its files in `receipt`."""
@@ -144,7 +135,7 @@ class Folder:
 
         A recording is known by its subject together with its path or, if it was moved, its content.
         """
-        owners = self.recall("names")
+        owners = self.read_record("names")
         claims = [
             {"label": job.label, "path": str(job.paths[0]), "content": content}
             for job, content in zip(jobs, contents, strict=True)
@@ -166,40 +157,8 @@ class Folder:
                 stems[index] = take_name(safe_name(title, underscores=True), taken)
             owners[stems[index]] = claims[index]
         if keep:
-            self.remember("names", owners)
+            self.write_record("names", owners)
         return [stems[index] for index in range(len(jobs))]
-
-
-class Digests:
-    """The SHA-256 of input files. One that the file system shows to be untouched is not read again."""
-
-    def __init__(self, known: dict[str, Any]) -> None:
-        self.known = known
-        self._seen: dict[Path, str] = {}
-
-    def of(self, path: Path) -> str:
-        """Return the digest of a file, or "" if it cannot be read: its reader will say why."""
-        if path not in self._seen:
-            try:
-                self._seen[path] = self._file(path)
-            except (OSError, ValueError):
-                self._seen[path] = ""
-        return self._seen[path]
-
-    def _file(self, path: Path) -> str:
-        if not path.is_file():
-            return ""
-        status = path.stat()
-        stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
-        known = self.known.get(str(path))
-        if isinstance(known, dict) and stamp in known:
-            return str(known[stamp])
-        settled = time.time_ns() - max(status.st_mtime_ns, status.st_ctime_ns) > _SETTLED_NS
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-        if settled:
-            self.known[str(path)] = {stamp: digest}
-        return digest
 
 
 def _sealed(content: dict[str, Any]) -> dict[str, Any]:

@@ -3,11 +3,10 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 
 from .._util.cache import fingerprint
-from .._util.errors import explain
-from .._util.messages import record_warnings, warn
+from .._util.messages import explain, record_warnings, warn
 from ..api.result import GroupResult, Result, read_result
 from ..result.findings import WITH_FINDINGS
 from ..result.group import GroupBuilder
@@ -20,16 +19,11 @@ from .products import RESULT_ENDING, publish
 Member = tuple[Job, Outcome]
 
 
-@dataclass(frozen=True)
-class Group:
-    """What became of one map. With no files and no error, none of its results lies on a cortex."""
+def write_groups(tasks: Sequence[Task], outcomes: Sequence[Sequence[Outcome]]) -> Iterator[Outcome]:
+    """Average the finished results in the order of `tasks`, unless the same ones were averaged before.
 
-    title: str
-    outcome: Outcome
-
-
-def write_groups(tasks: Sequence[Task], outcomes: Sequence[Sequence[Outcome]]) -> Iterator[Group]:
-    """Average the finished results in the order of `tasks`, unless the same ones were averaged before."""
+    An outcome with no files and no error says that none of the results lies on a cortex.
+    """
     members: dict[str, list[Member]] = defaultdict(list)
     for task, own in zip(tasks, outcomes, strict=True):
         for outcome in own:
@@ -47,10 +41,10 @@ def write_groups(tasks: Sequence[Task], outcomes: Sequence[Sequence[Outcome]]) -
                 outcome = _write(folder, f"group/{receipt.names[group]}", titles[group], included)
                 if outcome.files:
                     folder.note(receipt, replace(outcome, condition=group, key=key), products_key)
-                    folder.remember("group", asdict(receipt))
+                    folder.write_record("group", asdict(receipt))
             except Exception as error:
                 outcome = Outcome(error=explain(error))
-        yield Group(titles[group], outcome)
+        yield replace(outcome, condition=titles[group])
 
 
 def _write(folder: Folder, stem: str, title: str, members: Sequence[Member]) -> Outcome:

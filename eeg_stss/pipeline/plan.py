@@ -1,22 +1,32 @@
-"""Fingerprint each job, and find which ones an earlier run has finished."""
+"""Fingerprint each job's files, options and code, and find which jobs an earlier run has finished."""
 
+import hashlib
 import os
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from pathlib import Path
+from typing import Any
 
-from filelock import FileLock
 from tqdm import tqdm
 
 from .._util.cache import fingerprint
-from .._util.errors import explain
+from .._util.files import locked
+from .._util.messages import explain
 from ..io.read import input_files
-from .code import code_fingerprint
-from .folder import Digests, Folder
+from .folder import Folder
 from .job import Job, Outcome
-from .names import distinct_names, recording_name
+from .names import absolute, distinct_names, recording_name
+
+PACKAGE = Path(__file__).parents[1]
+# These only show results, or make inputs and options that are fingerprinted themselves. All others count.
+_NO_EFFECT = {"cli", "viz"}
+
+
+_SETTLED_NS = 2 * 10**9  # the coarsest clock of a file system: a younger file could change unseen
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,18 +70,50 @@ class Task:
         return "some of its output files are missing or were changed, so they are made again"
 
 
+class Digests:
+    """The SHA-256 of input files. One that the file system shows to be untouched is not read again."""
+
+    def __init__(self, known: dict[str, Any]) -> None:
+        self.known = known
+        self._seen: dict[Path, str] = {}
+
+    def of(self, path: Path) -> str:
+        """Return the digest of a file, or "" if it cannot be read: its reader will say why."""
+        if path not in self._seen:
+            try:
+                self._seen[path] = self._file(path)
+            except (OSError, ValueError):
+                self._seen[path] = ""
+        return self._seen[path]
+
+    def _file(self, path: Path) -> str:
+        if not path.is_file():
+            return ""
+        status = path.stat()
+        stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+        known = self.known.get(str(path))
+        if isinstance(known, dict) and stamp in known:
+            return str(known[stamp])
+        settled = time.time_ns() - max(status.st_mtime_ns, status.st_ctime_ns) > _SETTLED_NS
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        if settled:
+            self.known[str(path)] = {stamp: digest}
+        return digest
+
+
 def plan(jobs: Sequence[Job], folder: Folder, *, keep: bool = True) -> list[Task]:
     """Name and fingerprint the jobs. Without `keep`, nothing is written."""
-    digests = Digests(folder.recall("digests"))
+    digests = Digests(folder.read_record("digests"))
     progress = tqdm(
         _told_apart(jobs), "Checking the files", leave=False, disable=None, delay=2, unit="recording"
     )
     tasks = [_task(job, folder, digests) for job in progress]
     contents = [fingerprint(*task.digests.values()) if task.digests else "" for task in tasks]
-    with FileLock(folder.memory / "names.lock") if keep else nullcontext():
+    with locked(folder.records / "names.lock") if keep else nullcontext():
         stems = folder.stems(jobs, [task.job.label for task in tasks], contents, keep=keep)
     if keep:
-        folder.remember("digests", digests.known)
+        folder.write_record("digests", digests.known)
     return [replace(task, job=replace(task.job, stem=stem)) for task, stem in zip(tasks, stems, strict=True)]
 
 
@@ -104,10 +146,13 @@ def _task(job: Job, folder: Folder, digests: Digests) -> Task:
         check_files(job)
         own = [file for path in job.paths for file in input_files(path)]
         read = [file for path in job.paths for file in input_files(path, job.read)]
-        if model.subject:
-            from ..head.subject import subject_files
+        if subject := model.subject:
+            from ..head.subject import subject_files, subject_folder
 
-            mri = subject_files(model.subject, model.subjects_dir, space=model.space or "surface")
+            # A cluster's workers may lack the settings by which the folder is found.
+            model = replace(model, subjects_dir=absolute(subject_folder(subject, model.subjects_dir).parent))
+            job = replace(job, model=model)
+            mri = subject_files(subject, model.subjects_dir, space=model.space or "surface")
     except Exception as error:
         job = replace(job, problem=job.problem or explain(error))
 
@@ -127,3 +172,16 @@ def _task(job: Job, folder: Folder, digests: Digests) -> Task:
         products_key=products_key,
         digests={str(file): digests.of(file) for file in own},
     )
+
+
+@cache
+def code_fingerprint(package: Path = PACKAGE) -> str:
+    """Hash the code that computes results, alike in a checkout and a wheel on any system."""
+    files = {}
+    for path in package.rglob("*"):
+        parts = path.relative_to(package).parts
+        stray = any(part.startswith((".", "__pycache__")) or part.endswith("~") for part in parts)
+        counts = path.suffix == ".py" if len(parts) == 1 else parts[0] not in _NO_EFFECT
+        if counts and not stray and path.is_file():
+            files["/".join(parts)] = path.read_bytes().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return fingerprint(sorted(files.items()))

@@ -1,5 +1,6 @@
-"""What is made of a finished result: its picture, report and exports, and its line in the summary."""
+"""What is made of finished results: pictures, reports and exports, and a study's summary and index."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,9 +8,23 @@ import mne
 
 from ..api.result import GroupResult, Result
 from ..result.findings import NOTHING_IN_GROUP, Listed, split, subjects_with_findings, verdict
-from .job import Outcome, Products
+from ..result.tables import write_tsv
+from ..viz.report.index import Entry, write_index
+from .job import Job, Outcome, Products
 
 RESULT_ENDING = "-stss.h5"
+_FIGURES = (
+    *("peak_time_ms", "hemi", "region", "mni_x", "mni_y", "mni_z", "amplitude_nam", "probability"),
+    *("nearby_probability", "n_channels", "nave", "n_iter", "log_evidence"),
+)
+_FINDINGS = (
+    *("finding", "n_findings", "n_candidates", "finding_time_ms", "finding_hemi", "finding_region"),
+    *("finding_mni_x", "finding_mni_y", "finding_mni_z", "finding_probability", "radius_mm", "p_value"),
+)
+COLUMNS = (
+    *("subject", "session", "condition", "status", "error", *_FIGURES, "warnings", "input", "result"),
+    *_FINDINGS,
+)
 
 
 def publish(
@@ -104,3 +119,43 @@ def _finding_figures(findings: list[Listed], candidates: list[Listed]) -> dict[s
             "p_value": None if patch.p_value is None else float(patch.p_value),
         }
     return {name: value for name, value in figures.items() if value is not None}
+
+
+def write_summary(folder: Path, rows: Sequence[tuple[Job, Outcome]], groups: Sequence[Outcome]) -> None:
+    """Write both. The table holds no times or dates, so equal studies give equal tables."""
+    write_tsv(folder / "summary.tsv", COLUMNS, [_row(job, outcome) for job, outcome in rows])
+    maps = [
+        _entry(count(group.figures.get("n_subjects", 0), "subject"), group)
+        for group in groups
+        if group.status != "pending"
+    ]
+    entries = [_entry(job.label, outcome) for job, outcome in rows]
+    write_index(folder / "index.html", entries, maps, title=folder.name)
+
+
+def count(number: object, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _row(job: Job, outcome: Outcome) -> list[object]:
+    return [
+        *(job.subject, job.session, outcome.condition, outcome.status, outcome.error),
+        *(outcome.figures.get(name) for name in _FIGURES),
+        " | ".join(outcome.warnings),
+        " | ".join(map(str, job.paths)),
+        outcome.files.get("result", ""),
+        *(outcome.figures.get(name, "") for name in _FINDINGS),
+    ]
+
+
+def _entry(name: str, outcome: Outcome) -> Entry:
+    return Entry(
+        name=name,
+        condition=outcome.condition,
+        status=outcome.status,
+        summary=outcome.error or outcome.peak,
+        findings=outcome.findings,
+        candidates=outcome.candidates,
+        warnings=outcome.warnings,
+        files={kind: file for kind, file in outcome.files.items() if not kind.startswith("export")},
+    )

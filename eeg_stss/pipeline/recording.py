@@ -12,8 +12,7 @@ import mne
 import numpy as np
 
 from .._util.cache import fingerprint
-from .._util.errors import explain
-from .._util.messages import record_warnings
+from .._util.messages import explain, record_warnings
 from ..api.result import Result, read_result
 from ..io.read import Condition, read_guarded
 from .folder import Receipt
@@ -50,7 +49,7 @@ def process(task: Task) -> Iterator[Outcome]:
                 outcome = _finish(task, receipt, condition, options, count)
                 folder.note(receipt, outcome, task.products_key)
                 receipt.key = task.key if complete and number == len(conditions) else ""
-                folder.remember(task.receipt_name, asdict(receipt))
+                folder.write_record(task.receipt_name, asdict(receipt))
             except Exception as error:
                 complete = False
                 outcome = Outcome(condition=condition.name, error=explain(error), warnings=warnings)
@@ -81,7 +80,7 @@ def _finish(
         }
         provenance = result.provenance | {"command": json.loads(json.dumps(origin, default=str))}
         result = replace(result, provenance=provenance)
-        folder.remember(task.receipt_name, asdict(receipt))  # its name, before a file bears it
+        folder.write_record(task.receipt_name, asdict(receipt))  # its name, before a file bears it
         result.save(path, overwrite=True)
     title = f"{job.label}: {name}"
     outcome = publish(

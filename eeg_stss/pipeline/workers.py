@@ -16,10 +16,9 @@ import mne
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from .. import __version__
-from .._util.errors import explain
-from .code import code_fingerprint
+from .._util.messages import explain
 from .job import Outcome
-from .plan import Task
+from .plan import Task, code_fingerprint
 from .recording import process
 
 Finished = Generator[tuple[int, list[Outcome]], None, None]  # each task's index and outcomes, as it finishes
@@ -140,7 +139,7 @@ def _on_dask_worker(task: Task, version: str) -> list[Outcome]:
 
     if version != __version__:
         return [Outcome(error=f"A worker has eeg-stss {__version__}. Install {version} there too.")]
-    if not task.folder.memory.is_dir():
+    if not task.folder.records.is_dir():
         return [Outcome(error=f"A worker cannot see {task.folder.path}. Put the study on a shared disk.")]
     if task.code != code_fingerprint():
         return [Outcome(error=f"A worker has other code for eeg-stss {version}. Install the same there too.")]

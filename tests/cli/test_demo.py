@@ -8,8 +8,8 @@ import pytest
 
 import eeg_stss
 from eeg_stss.cli import demo
+from eeg_stss.cli.demo import DATASET_JOBS
 from eeg_stss.io.datasets import manifest
-from eeg_stss.pipeline.demos import DATASET_JOBS
 from eeg_stss.pipeline.job import Products
 from tests.sample_standin import SOURCES
 from tests.study import results, summary

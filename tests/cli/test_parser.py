@@ -7,10 +7,9 @@ import pytest
 
 from eeg_stss import __version__
 from eeg_stss.cli import main
-from eeg_stss.cli.options import template_job
-from eeg_stss.cli.parser import DEMO_DATASETS, build_parser
+from eeg_stss.cli.demo import DATASET_JOBS
+from eeg_stss.cli.parser import DEMO_DATASETS, build_parser, template_job
 from eeg_stss.io.read_options import ReadOptions
-from eeg_stss.pipeline.demos import DATASET_JOBS
 from eeg_stss.pipeline.job import Model, Products
 
 ROOT = Path(__file__).parents[2]
@@ -79,4 +78,5 @@ def test_options_reach_the_job():
     job = template_job(parse(*line.split()))
     assert job.read == ReadOptions(epoch=(-0.1, 0.4), baseline=(None, 0), bads=("A", "B", "C"))
     assert job.model == Model(tmin=0, loose=0, cov=Path.cwd() / "c.fif") and not job.products.report
+    assert template_job(parse("--subject", "fsaverage")).model.trans == "fsaverage"
     assert template_job(parse("--no-baseline")).read.baseline is None

@@ -36,8 +36,8 @@ def test_other_reasons_are_told_apart(study):
 def test_a_folder_of_the_first_release_is_computed_again_and_keeps_the_user_s_files(study):
     rename_conditions("s1-ave.fif", ["a/b"])
     folder = Folder(Path("out").absolute())
-    folder.memory.mkdir(parents=True)
-    shutil.copy(RECEIPT, folder.memory / "recording-s1.json")
+    folder.records.mkdir(parents=True)
+    shutil.copy(RECEIPT, folder.records / "recording-s1.json")
     Path("out/s1_a-b-stss.h5").write_bytes(b"abc")
     os.utime("out/s1_a-b-stss.h5", ns=(10**18, 10**18))
     assert folder.intact(folder.receipt("recording-s1"), "a/b")

@@ -1,12 +1,10 @@
-import hashlib
 import os
 import shutil
 from pathlib import Path
 
 import pytest
 
-from eeg_stss.pipeline import folder as module
-from eeg_stss.pipeline.folder import Digests, Folder, Receipt
+from eeg_stss.pipeline.folder import Folder, Receipt
 
 RECEIPT = Path(__file__).with_name("data") / "receipt-1.json"
 
@@ -29,19 +27,5 @@ def test_a_receipt_of_format_1_vouches_for_untouched_files(folder):
 
 @pytest.mark.parametrize(("old", "new"), [('"format": 1', '"format": 2'), ('"whole"', "1"), ("{", "[")])
 def test_a_newer_or_damaged_record_is_forgotten(folder, old, new):
-    (folder.memory / "s1.json").write_text(RECEIPT.read_text().replace(old, new))
+    (folder.records / "s1.json").write_text(RECEIPT.read_text().replace(old, new))
     assert folder.receipt("s1") == Receipt()
-
-
-def test_only_a_settled_file_s_digest_is_remembered(tmp_path, monkeypatch):
-    path, known = tmp_path / "file", {}
-    path.write_bytes(b"one")
-    monkeypatch.setattr(module, "_SETTLED_NS", 10**18)
-    assert Digests(known).of(path) == hashlib.sha256(b"one").hexdigest() and not known
-    monkeypatch.setattr(module, "_SETTLED_NS", -(10**18))
-    Digests(known).of(path)
-    with monkeypatch.context() as patch:
-        patch.delattr(hashlib, "file_digest")
-        assert Digests(known).of(path) == hashlib.sha256(b"one").hexdigest()
-    path.write_bytes(b"three")
-    assert Digests(known).of(path) == hashlib.sha256(b"three").hexdigest()

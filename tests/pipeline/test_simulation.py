@@ -1,8 +1,8 @@
 import mne
 import numpy as np
 
+from eeg_stss.cli.demo import SOURCES, simulated_job
 from eeg_stss.head.template import template_forward
-from eeg_stss.pipeline.demos import SOURCES, simulated_job
 
 
 def test_the_demo_s_files_hold_the_truth_s_signal_and_the_covariance_s_noise(tmp_path):

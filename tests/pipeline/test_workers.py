@@ -105,6 +105,6 @@ def test_a_worker_of_another_version_or_disk_refuses(tmp_path):
     task = SimpleNamespace(folder=Folder(tmp_path / "elsewhere"))
     assert "Install 0.0.1 there too" in workers._on_dask_worker(task, "0.0.1")[0].error
     assert "shared disk" in workers._on_dask_worker(task, eeg_stss.__version__)[0].error
-    task.folder.memory.mkdir(parents=True)
+    task.folder.records.mkdir(parents=True)
     task.code = "of another commit"
     assert "other code" in workers._on_dask_worker(task, eeg_stss.__version__)[0].error

@@ -4,13 +4,12 @@ import sys
 import numpy as np
 import pytest
 
-from eeg_stss._util import cache
 from eeg_stss._util.cache import cached_arrays, cached_file, fingerprint
 
 WORKER = """
 import sys
 import numpy as np
-from eeg_stss.cache import cached_arrays
+from eeg_stss._util.cache import cached_arrays
 
 def build():
     print("building", flush=True)
@@ -89,10 +88,10 @@ def test_an_unwritable_cache_warns_and_still_answers(folder):
 
 
 def test_a_file_system_without_locks_still_caches(monkeypatch):
-    def no_locks(path):
+    def no_locks(path, timeout):
         raise NotImplementedError
 
-    monkeypatch.setattr(cache, "FileLock", no_locks)
+    monkeypatch.setattr("eeg_stss._util.files.FileLock", no_locks)
     build = Builder()
     cached_arrays("entry", build), cached_arrays("entry", build)
     assert build.calls == 1

@@ -1,8 +1,10 @@
+import hashlib
 import shutil
 
 import pytest
 
-from eeg_stss.pipeline.code import PACKAGE, code_fingerprint
+from eeg_stss.pipeline import plan
+from eeg_stss.pipeline.plan import PACKAGE, Digests, code_fingerprint
 
 fresh = code_fingerprint.__wrapped__
 
@@ -38,3 +40,17 @@ def test_line_endings_and_the_place_do_not_count(package):
     for path in package.rglob("*.py"):
         path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
     assert fresh(package.rename(package.with_name("moved"))) == before
+
+
+def test_only_a_settled_file_s_digest_is_remembered(tmp_path, monkeypatch):
+    path, known = tmp_path / "file", {}
+    path.write_bytes(b"one")
+    monkeypatch.setattr(plan, "_SETTLED_NS", 10**18)
+    assert Digests(known).of(path) == hashlib.sha256(b"one").hexdigest() and not known
+    monkeypatch.setattr(plan, "_SETTLED_NS", -(10**18))
+    Digests(known).of(path)
+    with monkeypatch.context() as patch:
+        patch.delattr(hashlib, "file_digest")
+        assert Digests(known).of(path) == hashlib.sha256(b"one").hexdigest()
+    path.write_bytes(b"three")
+    assert Digests(known).of(path) == hashlib.sha256(b"three").hexdigest()

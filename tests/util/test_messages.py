@@ -1,4 +1,4 @@
-from eeg_stss._util.errors import explain, one_line
+from eeg_stss._util.messages import explain, one_line
 
 
 def test_text_cannot_break_the_line_or_drive_the_terminal():

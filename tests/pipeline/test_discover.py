@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from eeg_stss.io.read_options import ReadOptions
-from eeg_stss.pipeline import table
+from eeg_stss.pipeline import discover
+from eeg_stss.pipeline.discover import table_jobs
 from eeg_stss.pipeline.job import Job, Model
-from eeg_stss.pipeline.table import table_jobs
 
 TEMPLATE = Job(subject="", paths=(), model=Model(tmin=0.1, tmax=0.5), read=ReadOptions(bads=("Oz",)))
 PLAIN = "subject,file,tmin,bads\n007,data/one-ave.fif,0.25,Fp1\nJosé,data/two-ave.fif,,\n"
@@ -65,7 +65,7 @@ def test_a_bad_table_is_refused_with_the_cause(read, content, message):
 
 
 def test_its_size_is_limited(read, monkeypatch):
-    monkeypatch.setattr(table, "MAX_RECORDINGS", 1)
+    monkeypatch.setattr(discover, "MAX_RECORDINGS", 1)
     with pytest.raises(ValueError, match="lists 2 recordings"):
         read(PLAIN)
 
