@@ -1,12 +1,116 @@
-"""The hyperparameters, in physical units."""
+"""The hyperparameters in physical units, and every default of the model with its reason.
+
+Tolerances and other settings that only steer a computation stand beside that computation.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 
-SHORTEST_MM = 8.0  # the shortest kernel that the modes resolve
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """What is never learned. `Prior` explains those fields that it shares.
+
+    Attributes
+    ----------
+    loose : float
+        The variance of tangential currents on a surface, as a share of that along the normal.
+    sparsity_score : float
+        Φ of this is the centre of the hyperprior on the probability of activity, away from the generators.
+    search_directions : int
+        How many directions of sensor space the search uses. Finer ones are lost in the head's error.
+    dropped_power : float
+        The share of the lead field's power, in its faintest directions, that EP leaves out for that reason.
+    widths_mm : tuple of float
+        The Gaussian widths that a generator may have, to the nearest number of steps of diffusion.
+    """
+
+    head_error: float
+    loose: float
+    sparsity_score: float
+    search_directions: int
+    dropped_power: float
+    widths_mm: tuple[float, ...]
+    field_variance: float = 16.0  # four times the probit's own deviation, so that a patch has an edge
+    coherence_mm: float = 5.0  # about the spacing of the sources, and less than a fold's width
+    frame_ms: float = 30.0  # shorter than an ERP component, and long enough to hold half a cycle of beta
+
+    def given(self, prior: "Prior") -> "Design":
+        """Return this design with whatever of it `prior` fixes."""
+        fixed = {name: value for name, value in vars(prior).items() if value is not None}
+        return replace(self, **{name: fixed[name] for name in fixed.keys() & vars(self)})
+
+
+OWN_HEAD = Design(
+    head_error=0.05,
+    loose=0.0,
+    sparsity_score=-3.3,
+    search_directions=48,
+    dropped_power=0.002,
+    widths_mm=(5.0, 8.7, 14.1),
+)
+# The template's folds and skull are not the subject's. Its normals are only a guide, it cannot tell sizes
+# apart, and what it leaves unexplained is more often its own error than a source.
+TEMPLATE = Design(
+    head_error=0.2,
+    loose=0.2,
+    sparsity_score=-4.2,
+    search_directions=32,
+    dropped_power=0.01,
+    widths_mm=(5.0,),
+)
+DEPTH = 1.0  # the exponent of depth weighting that makes every source about as easy to see
+
+# The centres of the hyperpriors of what EP learns.
+ACTIVE_AREA_MM2 = 11000.0  # the slab is sized so that this much active cortex explains the strongest frame
+WEAKEST_SNR = 1.5  # as a ratio of powers: without a response, it is sized for one that could just be seen
+LENGTH_MM = 15.0  # about the radius of a patch that EEG can see
+TIME_CONSTANT_MS = 150.0  # about the duration of an ERP component
+SHORTEST_MM = 8.0  # the shortest length that the kernel's modes resolve
+# Their deviations, on the probit's score for μ0 and on the logarithm for the rest. Amplitude and length need
+# firm ones: a real patch is more coherent than the slab, so the evidence alone shrinks it to a few sources.
+HYPERPRIOR_DEVIATIONS = {"mu0": 0.15, "amplitude_nam": 0.1, "length_mm": 0.1, "time_constant_ms": 0.5}
+NOISE_DEVIATION = 1.0
+
+# The prior of the search, on how many components a response has and what their scalp maps are.
+EXPECTED_COMPONENTS = 1.0  # the Poisson mean; low, so that each component must earn its place
+SYNCHRONOUS = 0.1  # the probability that a component has the very time course of a stronger one
+MIRRORED = 0.25  # the probability of a mirrored pair, as in auditory and late visual responses
+MIRROR_CORRELATION = 0.6  # between one twin's moment and the other's mirror image; their folds differ
+EYE_ODDS, CHANNEL_ODDS = 1.0, 0.1  # against the cortex: cleaned averages often keep eyes, seldom an electrode
+WEAKEST_MAP = 0.7  # a map's prior size is at least this share of the noise at a typical channel
+FOLD_TILT = 0.4  # of a patch's moment: how far it tilts, because the patch covers its folds unevenly
+# On their time courses, which are mostly plain bumps, and otherwise oscillate under one.
+CARRIERS = (1.2, 2.4, 3.6, 4.8, 6.0, 7.5)  # in radians for each width of the bump
+OSCILLATING = 0.25  # over the carrier, its weight against a plain bump
+DEPARTURES = 0.3 * 0.7 ** np.arange(6)  # the deviations of ever finer changes of shape, as shares of the peak
+
+# What the head model gets wrong.
+MISFIT_SHARE = 0.65  # of `head_error` spoils the fit; the rest only moves the source
+SHAPE_ERROR = 0.08  # of a scalp map: a real patch is not round, and its centre lies between the vertices
+SHIFT_MM, SHIFT_MM_PER_ERROR = 4.0, 35.0  # the deviation of that move along each axis: always, and by error
+SAME_SOURCE_MM = 40.0  # a source that lies further than this from a generator's centre is another explanation
+
+# How well the noise's scale at one time course is known, in degrees of freedom: from an average alone, and
+# from trials or a covariance. Real noise comes in bursts, so no amount of it says much more.
+AVERAGE_DOF, KNOWN_DOF = 20.0, 40.0
+DIRECTION_DOF_SHARE = 0.3  # of those also holds for any one direction of sensor space
+OTHER_NOISE_WEIGHT = (
+    0.03  # the first weight of cortex and eyes in the noise, beside a covariance that is given
+)
+
+# What EP takes from the search.
+NOISE_CEILING = 2.5  # noise is turned down to this multiple of its variance at the response's frequencies
+SUREST_ACTIVITY = 0.95  # the highest prior probability that a generator gives a source; the data may overrule
+ACTIVITY_POWER = 2  # EP meets the same data again and grows surer, so it gets this power of a probability
+ACTIVE_BETWEEN = (0.05, 0.3)  # between these shares of its peak, a generator goes from surely off to on
+WEAKEST_SLAB = 0.2  # the least variance of a generator's slab, as a share of the strongest one's
+EVEN_DEPTH = 0.5  # how far depth weights are evened out within a generator, which has one density
+LEAST_PRESENCE = 1e-3  # the probability of a response that the search has missed altogether
+COMPETING_POWER = 1.5  # in depth weighting, the power of the rest of the cortex over that of the noise
 
 # Each number's largest value. All are at least zero, and those in _POSITIVE above it.
 _LARGEST = {
@@ -121,6 +225,24 @@ class Prior:
         scale = math.sqrt(2 * (1 + self.field_variance))
         low, high = (0.5 * math.erfc(-float(pick(self.mu0)) / scale) for pick in (np.min, np.max))
         return f"{low:.2g}" if low == high else f"{low:.2g} to {high:.2g}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Hyperparameters:
+    """The values of all that EP can learn, as in `Prior`."""
+
+    mu0: float | np.ndarray
+    amplitude_nam: float
+    length_mm: float
+    time_constant_ms: float
+    noise_scale: float
+    slab_spectrum: np.ndarray
+    noise_spectrum: np.ndarray
+
+    def as_prior(self, design: Design, beta: float | None) -> Prior:
+        """Return the `Prior` that fixes all of a run."""
+        shared = {name: value for name, value in vars(design).items() if hasattr(Prior, name)}
+        return Prior(**vars(self), **shared, beta=beta)
 
 
 def _number(name: str, value: object) -> float:

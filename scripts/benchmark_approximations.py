@@ -18,7 +18,7 @@ from eeg_stss.ep.lowrank.markov_chain import Field
 from eeg_stss.ep.lowrank.model import Model
 from eeg_stss.ep.lowrank.solver import Settings, fit
 from eeg_stss.head import kernel
-from eeg_stss.inverse import inference, sensing
+from eeg_stss.inverse import inference, request
 from eeg_stss.inverse.problem import Problem
 
 SCENARIOS = ("focal", "extended", "sequence", "oscillation")
@@ -44,7 +44,9 @@ def on_the_cortex() -> None:
     changes = {
         "Double precision": double_precision(),
         "All modes in Γ's variances": patch.object(inference, "SETTINGS", Settings(threshold=0.0)),
-        "All directions of sensor space": patch.object(sensing, "OWN_LOST", 0.0),
+        "All directions of sensor space": patch.object(
+            request, "OWN_HEAD", replace(request.OWN_HEAD, dropped_power=0.0)
+        ),
         "The kernel's modes down to 0.5 %": patch.object(kernel, "_FAINTEST", 0.005),
         "A tolerance of 0.0001": patch.object(inference, "SETTINGS", Settings(tol=1e-4)),
     }

@@ -19,25 +19,20 @@ from eeg_stss.ep.lowrank.frames import cosine_frames
 from eeg_stss.ep.lowrank.markov_chain import Field
 from eeg_stss.ep.lowrank.model import Model
 from eeg_stss.ep.lowrank.solver import Settings, fit
-from eeg_stss.inverse.options import Options
-from eeg_stss.inverse.posing import pose
-from eeg_stss.inverse.problem import Problem
+from eeg_stss.inverse.inference import pose, search
+from eeg_stss.inverse.request import Options
 from eeg_stss.inverse.setup import set_up
 
 
 def on_model(head: Head, prior: Prior, seeds: range) -> tuple[np.ndarray, np.ndarray]:
     """Return reliability tables for the true prior and for a learned one, at the centre of each frame."""
     blank = make_case(head, None, 0, 0)
-    options = Options(
-        tmin=None, tmax=None, loose="auto", depth=1.0, rank=None, prior=prior, subjects_dir=None
-    )
-    setup = set_up(blank.evoked, head.forward, blank.noise_cov, options, {})
-    sensing = pose(setup, blank.evoked.data)[0].sensing
-    problem = Problem(blank.evoked.data, blank.evoked.info["sfreq"], setup.sources, sensing, prior)
-    model, whitener = problem.model(prior), sensing.whitener
+    setup = set_up(blank.evoked, head.forward, blank.noise_cov, Options(prior=prior), {})
+    problem = pose(setup, *search(setup, blank.evoked.data))
+    model, whitener = problem.model(problem.start), problem.lead_field.whitener
     n_frames, n_times = problem.frames.n_frames, len(blank.evoked.times)
     centres = (problem.frames.edges[:-1] + problem.frames.edges[1:]) // 2
-    gain = whitener @ (setup.sources.gain[:, 0] * sensing.moments)
+    gain = whitener @ (setup.sources.gain[:, 0] * problem.lead_field.moments)
     tables = np.zeros((2, 3, len(measures.BIN_EDGES) - 1))
     for seed in seeds:
         rng = np.random.default_rng(seed)

@@ -20,8 +20,8 @@ from threadpoolctl import threadpool_limits
 
 from eeg_stss import localize
 from eeg_stss.ep.lowrank.model import Model
-from eeg_stss.inverse.options import Options
-from eeg_stss.inverse.posing import pose
+from eeg_stss.inverse.inference import pose, search
+from eeg_stss.inverse.request import Options
 from eeg_stss.inverse.setup import set_up
 
 
@@ -69,9 +69,9 @@ def against_peers(head: Head) -> None:
 
 def one_sweep(head: Head) -> None:
     case = make_case(head, "sequence", 10, 0)
-    options = Options(tmin=None, tmax=None, loose="auto", depth=1.0, rank=None, prior=None, subjects_dir=None)
+    options = Options()
     setup = set_up(case.evoked, head.forward, case.noise_cov, options, {})
-    problem = pose(setup, case.evoked.data)[0]
+    problem = pose(setup, *search(setup, case.evoked.data))
     model = problem.model(problem.start)
     with phase_seconds() as phases:
         n_sweeps = localize(case.evoked, head.forward, case.noise_cov).n_iter

@@ -8,10 +8,10 @@ import numpy as np
 from .._util.messages import record_warnings
 from ..head.anatomy import PathLike
 from ..inverse.inference import infer
-from ..inverse.options import Options
+from ..inverse.request import Options
 from ..inverse.setup import Heads, set_up
 from ..io.averaging import Condition, epochs_condition
-from ..prior import Prior
+from ..prior import DEPTH, Prior
 from ..sensors.covariance import trial_covariance
 from ..sensors.rank import Rank
 from ..sensors.trials import Trials
@@ -27,7 +27,7 @@ def localize(
     tmin: float | None = None,
     tmax: float | None = None,
     loose: float | str = "auto",
-    depth: float | None = 1.0,
+    depth: float | None = DEPTH,
     rank: Rank = None,
     prior: Prior | None = None,
     subjects_dir: PathLike | None = None,
@@ -79,9 +79,7 @@ def localize(
         left = eeg_stss.localize(epochs["left"], tmin=0.05, tmax=0.3)
         difference = eeg_stss.localize(epochs, contrast="left - right", tmin=0.05, tmax=0.3)
     """
-    options = Options(
-        tmin=tmin, tmax=tmax, loose=loose, depth=depth, rank=rank, prior=prior, subjects_dir=subjects_dir
-    )
+    options = Options.among(locals())
     with mne.use_log_level(verbose), record_warnings():
         response, trials = _response(evoked, contrast)
         return _localize(response, forward, noise_cov, options, {}, trials)
@@ -95,7 +93,7 @@ def localize_epochs(
     tmin: float | None = None,
     tmax: float | None = None,
     loose: float | str = "auto",
-    depth: float | None = 1.0,
+    depth: float | None = DEPTH,
     rank: Rank = None,
     prior: Prior | None = None,
     subjects_dir: PathLike | None = None,
@@ -118,9 +116,7 @@ def localize_epochs(
     results : list of Result
         One for each epoch or condition, in order.
     """
-    options = Options(
-        tmin=tmin, tmax=tmax, loose=loose, depth=depth, rank=rank, prior=prior, subjects_dir=subjects_dir
-    )
+    options = Options.among(locals())
     heads: Heads = {}
     with mne.use_log_level(verbose):
         if isinstance(epochs, mne.BaseEpochs):

@@ -1,1 +1,1 @@
-"""The posterior over generators: whether there is one, where, and with what time course."""
+"""From a recording to its posterior: `setup`, then the `search` for generators, then EP in `inference`."""

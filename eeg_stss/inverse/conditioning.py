@@ -8,36 +8,36 @@ from scipy.fft import idct
 from scipy.sparse.csgraph import dijkstra
 from scipy.special import expit
 
-from .generators import Placed
-from .geometry import Geometry
-from .response import Response
+from ..prior import ACTIVE_BETWEEN, ACTIVITY_POWER, EVEN_DEPTH, LEAST_PRESENCE, NOISE_CEILING, WEAKEST_SLAB
+from .search.generators import Located
+from .search.geometry import Geometry
+from .search.response import Response
 from .sources import Sources
 
-_CEILING = 2.5  # noise is turned down to this multiple of its level at the response's own frequencies
 _MOST_CENTRES = 200
-_FAINTEST = 1e-3  # of the likeliest site's probability; less likely ones are left out
-_EVEN = 0.5  # how far the depth weights are evened out within a generator
-_WEAKEST = 0.2  # the least variance, as a share of the strongest generator's
+_UNLIKELY = 1e-3  # of the likeliest place's probability; less likely ones are left out
 _ELSEWHERE = 1e-4  # a source that is less likely than this to lie in a generator keeps its depth weight
-_ON = (0.05, 0.3)  # between these shares of its peak, a generator goes from surely off to surely on
-_LEAST_PRESENCE = 1e-3  # the search may have missed a response altogether
 _LEAST_GIVEN = 0.3  # a best generator that is less probable than this is no longer taken for the response
-_DOUBT = 2  # EP meets the same data again and grows surer, so it is given this power of the probability
 
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """The stretch, in the signal subspace and in volts.
+    """The data as EP gets them, at the channels and in volts.
 
     Attributes
     ----------
-    data : array, shape (rank, n_times)
-    covariance : array, shape (rank, rank)
-        The noise's, at the response's frequencies, for each sample.
+    window, baseline : array, shape (n_channels, n_samples)
+        The baseline may be empty.
+    whitener : array, shape (rank, n_channels)
+        For the noise of one sample, at the response's frequencies. It removes reference and projectors too.
+    error : array, shape (n_channels, n_channels)
+        The covariance of head-model errors that have unit power at the scalp.
     """
 
-    data: np.ndarray
-    covariance: np.ndarray
+    window: np.ndarray
+    baseline: np.ndarray
+    whitener: np.ndarray
+    error: np.ndarray
 
 
 def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
@@ -75,14 +75,23 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
     levels = np.where(noise.informative, noise.level, 1.0)
     for k, (band, level) in enumerate(zip(noise.band, levels, strict=True)):
         white = vectors[band].T @ whitener @ coefficients[k]
-        white /= np.sqrt(np.maximum(level * values[band] / _CEILING, 1))
+        white /= np.sqrt(np.maximum(level * values[band] / NOISE_CEILING, 1))
         if not noise.informative[k]:  # a constant can be of any size
-            white /= np.sqrt(max(np.mean(white**2) / _CEILING, 1))
+            white /= np.sqrt(max(np.mean(white**2) / NOISE_CEILING, 1))
         coefficients[k] = lower @ vectors[band] @ white + kept[k]
-    return Filtered(response.unit * idct(coefficients.T, norm="ortho"), response.unit**2 * covariance)
+
+    subspace, segment = response.subspace, response.segment
+    data = response.unit * subspace @ idct(coefficients.T, norm="ortho")
+    values, vectors = np.linalg.eigh(response.unit**2 * covariance if given is None else given)
+    return Filtered(
+        window=data[:, segment.window],
+        baseline=data[:, segment.quiet],
+        whitener=(vectors / np.sqrt(values)).T @ subspace.T,
+        error=subspace @ response.geometry.error @ subspace.T,
+    )
 
 
-class Guide:
+class GeneratorPrior:
     """Where and when the generators lie, and how strong each is, on the D sources in use.
 
     EP's noise is Gaussian, so it would believe in any burst. It is therefore asked only what the sources are
@@ -94,21 +103,21 @@ class Guide:
         That probability: the likeliest generator's. It is one if `found` is None, which leaves EP unguided.
     """
 
-    def __init__(self, found: list[Placed] | None, geometry: Geometry, sources: Sources) -> None:
-        best = 1.0 if found is None else max((placed.posterior.sum() for placed in found), default=0.0)
-        self.presence = float(np.clip(best, _LEAST_PRESENCE, 1))
+    def __init__(self, found: list[Located] | None, geometry: Geometry, sources: Sources) -> None:
+        best = 1.0 if found is None else max((located.posterior.sum() for located in found), default=0.0)
+        self.presence = float(np.clip(best, LEAST_PRESENCE, 1))
         given = max(self.presence, _LEAST_GIVEN)
         graph = sparse.block_diag([mesh.edges for mesh in sources.meshes], format="csr")
         graph = graph[sources.used][:, sources.used]
-        self._found = [placed for placed in found or () if placed.posterior.sum() >= 0.01]
+        self._found = [located for located in found or () if located.posterior.sum() >= 0.01]
         self._inside = np.zeros((len(self._found), len(sources.areas)))
-        for inside, placed in zip(self._inside, self._found, strict=True):
-            sites = np.argsort(-placed.posterior)[:_MOST_CENTRES]
-            sites = sites[placed.posterior[sites] > _FAINTEST * placed.posterior.max()]
-            widths, shares = geometry.widths[sites, None], placed.posterior[sites]
-            distances = dijkstra(graph, indices=geometry.centres[sites], limit=3 * widths.max())
+        for inside, located in zip(self._inside, self._found, strict=True):
+            places = np.argsort(-located.posterior)[:_MOST_CENTRES]
+            places = places[located.posterior[places] > _UNLIKELY * located.posterior.max()]
+            widths, shares = geometry.widths[places, None], located.posterior[places]
+            distances = dijkstra(graph, indices=geometry.centres[places], limit=3 * widths.max())
             inside[:] = shares / shares.sum() @ np.exp(-0.5 * (distances / widths) ** 2)
-            inside *= (placed.posterior.sum() / given) ** _DOUBT
+            inside *= (located.posterior.sum() / given) ** ACTIVITY_POWER
 
     def activity(self, edges: np.ndarray) -> np.ndarray:
         """Return the probability that each source lies in an active generator, shape (n_frames, D).
@@ -116,8 +125,8 @@ class Guide:
         `edges` are the frames' first samples, and then the window's length.
         """
         idle = np.ones((len(edges) - 1, self._inside.shape[1]))
-        for inside, placed in zip(self._inside, self._found, strict=True):
-            on = np.interp(np.maximum.reduceat(placed.waveform, edges[:-1]), _ON, (0, 1))
+        for inside, located in zip(self._inside, self._found, strict=True):
+            on = np.interp(np.maximum.reduceat(located.waveform, edges[:-1]), ACTIVE_BETWEEN, (0, 1))
             idle *= 1 - np.outer(on, inside)
         return 1 - idle
 
@@ -127,10 +136,10 @@ class Guide:
         A stronger generator is taken to be both denser and wider, so the deviation follows the square root of
         its strength. A patch has one density however deep its parts lie, but a deeper patch must be denser.
         """
-        strengths = np.array([placed.generator.strength for placed in self._found])
-        variances = (strengths / strengths.max(initial=1e-300)).clip(_WEAKEST, 1)
+        strengths = np.array([located.generator.strength for located in self._found])
+        variances = (strengths / strengths.max(initial=1e-300)).clip(WEAKEST_SLAB, 1)
         typical = np.exp(self._inside @ np.log(weights) / self._inside.sum(1))[:, None]
-        own = variances[:, None] * (typical / weights) ** (2 * _EVEN)
+        own = variances[:, None] * (typical / weights) ** (2 * EVEN_DEPTH)
         return weights * np.sqrt(
             ((own * self._inside).sum(0) + _ELSEWHERE) / (self._inside.sum(0) + _ELSEWHERE)
         )

@@ -1,4 +1,4 @@
-"""Run EP on one response, and put the posterior into a `Result`."""
+"""Find the generators of one response, run EP around them, and put the posterior into a result."""
 
 import platform
 import time
@@ -17,15 +17,55 @@ from .._util.messages import record_warnings, warn
 from .._util.threads import frame_threads
 from ..ep.lowrank.solver import Settings, fit
 from ..result.maps import SubjectMaps
-from .currents import to_currents
+from .conditioning import GeneratorPrior, filter_noise
+from .lead_field import LeadField
 from .learning import Learning
-from .posing import pose
+from .posterior import JointSupport, to_currents
 from .problem import Problem
-from .sampler import JointSupport
+from .search.generators import Located, find_generators
+from .search.response import Response
 from .setup import Setup
 
 SETTINGS = Settings()
 _PROGRESS_SECONDS = 3.0
+# The search's cost grows with the cube of the number of components.
+_FEWEST_ALLOWED, _ALLOWED_PER_S, _MOST_ALLOWED = 10, 8, 24
+
+
+def search(setup: Setup, data: np.ndarray) -> tuple[Response, list[Located]]:
+    """Tell the response from the noise. `data` are whole recordings, shape (n_channels, n_times)."""
+    inputs, active = setup.inputs, setup.segment.active
+    duration = (active.stop - active.start) / inputs.evoked.info["sfreq"]
+    most = min(_FEWEST_ALLOWED + int(_ALLOWED_PER_S * duration), _MOST_ALLOWED)
+    response = Response(data, inputs.trials, inputs.subspace, setup.geometry, setup.segment, most)
+    logger.info(f"Components found in the response: {len(response.components)}")
+    if response.crowded:
+        warn(
+            f"The response has at least {most} components, the most that are sought, so weaker ones may be "
+            "missing from the patches. Localize it in shorter pieces."
+        )
+    rows = np.flatnonzero(setup.sources.used)
+    return response, find_generators(response, inputs.trials, rows, setup.design.head_error)
+
+
+def pose(setup: Setup, response: Response, located: list[Located]) -> Problem:
+    """Pose EP's problem, with the noise and the generators that the search found."""
+    inputs, sources, design = setup.inputs, setup.sources, setup.design
+    filtered = filter_noise(response, inputs.given_noise)
+    # A map of μ0 is the user's own word on where sources lie, and frames of one sample are the paper's model.
+    guided = design.frame_ms != 0 and not isinstance(setup.given.mu0, np.ndarray)
+    generators = GeneratorPrior(located if guided else None, setup.geometry, sources)
+    lead_field = LeadField.whitened(
+        sources,
+        filtered.whitener,
+        depth=setup.options.depth or 0.0,
+        on_template=inputs.on_template,
+        reweigh=generators.amplitudes,
+        dropped_power=design.dropped_power,
+    )
+    return Problem(
+        filtered, inputs.evoked.info["sfreq"], sources, lead_field, design, setup.given, generators
+    )
 
 
 def infer(setup: Setup, data: np.ndarray, condition: str | None) -> SubjectMaps:
@@ -33,8 +73,9 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> SubjectMaps:
     evoked = setup.inputs.evoked
     sfreq, first = evoked.info["sfreq"], float(evoked.times[setup.window][0])
     with record_warnings() as warnings, frame_threads() as run:
-        problem, filtered, generators, presence = pose(setup, data)
-        learning = Learning(problem, setup.prior, SETTINGS.threshold)
+        response, located = search(setup, data)
+        problem = pose(setup, response, located)
+        learning, presence = Learning(problem, SETTINGS.threshold), problem.generators.presence
         found = fit(problem.model(problem.start), SETTINGS, learning, run, _progress())
         if found.converged:
             logger.info(f"EP converged after {len(found.history)} sweeps")
@@ -62,17 +103,17 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> SubjectMaps:
         std=on_sources(currents.std),
         converged=found.converged,
         n_iter=len(found.history),
-        log_evidence=found.log_evidence + problem.other_log_density(learning.prior),
-        prior=learning.prior,
+        log_evidence=found.log_evidence + problem.other_log_density(learning.values),
+        prior=learning.values.as_prior(setup.design, setup.given.beta),
         predicted=on_scalp(currents.scalp),
         residual=on_scalp(data - currents.scalp),
         warnings=tuple(warnings),
         provenance=_provenance(setup, data, condition, problem),
         _moments=currents.vectors,
-        _whitened_residual=problem.whitened(filtered - currents.scalp, learning.prior),
+        _whitened_residual=problem.whitened_residual(currents.scalp, learning.values),
         _history=found.history,
         _anatomy=setup.anatomy,
-        _generators=generators,
+        _generators=tuple(each.generator for each in located),
         _sampler=JointSupport(
             found.model.field,
             found.precision,
@@ -107,7 +148,7 @@ def _provenance(setup: Setup, data: np.ndarray, condition: str | None, problem: 
             "file": Path(file).name if file else None,
             "data_checksum": fingerprint(data),
             "n_channels": len(data),
-            "rank": len(problem.sensing.whitener),
+            "rank": setup.inputs.subspace.shape[1],
             "nave": float(evoked.nave),
             "sfreq": float(evoked.info["sfreq"]),
             "head": "template" if setup.inputs.on_template else "own forward",
@@ -118,11 +159,9 @@ def _provenance(setup: Setup, data: np.ndarray, condition: str | None, problem: 
         "settings": {
             "tmin": round(float(times[0]), 7) + 0.0,
             "tmax": round(float(times[-1]), 7) + 0.0,
-            "loose": setup.loose,
+            "loose": setup.design.loose,
             "depth": float(options.depth or 0),
-            "fixed": [name for name, value in vars(options.prior).items() if value is not None]
-            if options.prior
-            else [],
+            "fixed": [name for name, value in vars(setup.given).items() if value is not None],
             "n_frames": problem.frames.n_frames,
             "n_bands": len(problem.bands),
             "tol": SETTINGS.tol,

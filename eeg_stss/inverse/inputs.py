@@ -49,6 +49,11 @@ class Inputs:
     on_template: bool
     trials: Trials | None = None
 
+    @property
+    def given_noise(self) -> np.ndarray | None:
+        """`cov` in the coordinates of `subspace`, which is how the search and the whitener take it."""
+        return None if self.cov is None else self.subspace.T @ self.cov @ self.subspace
+
 
 def gather(
     evoked: mne.Evoked,

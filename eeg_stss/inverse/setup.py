@@ -8,19 +8,20 @@ from mne.utils import logger
 from scipy.special import ndtr
 
 from .._util.cache import fingerprint
+from .._util.messages import warn
 from ..head.anatomy import Anatomy
-from ..prior import Prior
+from ..prior import Design, Prior
+from ..sensors.covariance import MIN_BASELINE
 from ..sensors.trials import Trials
-from .geometry import Geometry
 from .inputs import Inputs, check_types, gather
-from .limits import check_size
-from .options import Options
 from .problem import frame_count
-from .response import Stretch
+from .request import Options, check_size
+from .search.geometry import Geometry
+from .search.response import Segment
 from .sources import Sources, find_sources
-from .whitening import baseline_samples, noise_origin
 
 TEMPLATE_SOURCES = 5124
+MOST_MISMATCH = 10.0  # between the variance of the baseline and that of a given covariance
 Heads = dict[str, tuple[Sources, Anatomy]]
 
 
@@ -30,19 +31,21 @@ class Setup:
 
     Attributes
     ----------
+    given : Prior
+        What the user has fixed.
     noise_origin : str
         "covariance", "trials", "baseline" or "none".
     """
 
     options: Options
-    prior: Prior
-    loose: float
+    given: Prior
+    design: Design
     window: slice
     inputs: Inputs
     sources: Sources
     anatomy: Anatomy
     geometry: Geometry
-    stretch: Stretch
+    segment: Segment
     noise_origin: str
 
 
@@ -56,19 +59,18 @@ def set_up(
 ) -> Setup:
     """Check everything that is quick to check, then build. `heads` remembers this forward's caps."""
     check_types(evoked, forward, noise_cov)
-    window, loose, prior = options.window(evoked), options.looseness(forward), options.design(forward)
-    assert prior.frame_ms is not None and prior.coherence_mm is not None
+    window, design, given = options.window(evoked), options.design(forward), options.prior or Prior()
     n_sources, n_times = (
         TEMPLATE_SOURCES if forward is None else forward["nsource"],
         window.stop - window.start,
     )
-    free = loose > 0 or (forward is not None and forward["src"].kind == "mixed")
-    n_frames = frame_count(n_times, evoked.info["sfreq"], prior.frame_ms)
+    free = design.loose > 0 or (forward is not None and forward["src"].kind == "mixed")
+    n_frames = frame_count(n_times, evoked.info["sfreq"], design.frame_ms)
     check_size(evoked.get_channel_types().count("eeg"), n_sources, 3 if free else 1, n_times, n_frames)
-    if isinstance(prior.mu0, np.ndarray) and len(prior.mu0) != n_sources:
+    if isinstance(given.mu0, np.ndarray) and len(given.mu0) != n_sources:
         raise ValueError(
             f"The prior's mu0 must have one value for each of the forward's {n_sources} vertices, "
-            f"in the order of result.stc.data, got {len(prior.mu0)}."
+            f"in the order of result.stc.data, got {len(given.mu0)}."
         )
 
     inputs = gather(evoked, forward, noise_cov, options.rank, trials)
@@ -76,30 +78,67 @@ def set_up(
     key = fingerprint(info["ch_names"], np.array([channel["loc"][:3] for channel in info["chs"]]))
     if key not in heads:
         heads[key] = (
-            find_sources(inputs.forward, loose, prior.coherence_mm, options.subjects_dir),
+            find_sources(inputs.forward, design.loose, design.coherence_mm, options.subjects_dir),
             Anatomy.from_forward(
                 inputs.forward, info, subjects_dir=options.subjects_dir, on_template=inputs.on_template
             ),
         )
     sources, anatomy = heads[key]
-    baseline = baseline_samples(inputs.evoked)
-    origin, weights = noise_origin(inputs, baseline), np.ones(len(sources.areas))
-    assert prior.head_error is not None and prior.field_variance is not None
-    if isinstance(prior.mu0, np.ndarray):
-        weights = ndtr(prior.mu0[sources.used] / np.sqrt(1 + prior.field_variance))
+    baseline = _baseline_samples(inputs.evoked)
+    origin, weights = _noise_origin(inputs, baseline), np.ones(len(sources.areas))
+    if isinstance(given.mu0, np.ndarray):
+        weights = ndtr(given.mu0[sources.used] / np.sqrt(1 + design.field_variance))
     logger.info(
         f"{len(info['ch_names'])} channels of rank {inputs.subspace.shape[1]}, {sources.used.sum()} sources, "
         f"{n_times} samples, noise from: {origin}"
     )
     return Setup(
         options=options,
-        prior=prior,
-        loose=loose,
+        given=given,
+        design=design,
         window=window,
         inputs=inputs,
         sources=sources,
         anatomy=anatomy,
-        geometry=Geometry.of(inputs, sources, anatomy, prior.head_error, weights),
-        stretch=Stretch.around(window, baseline, info["sfreq"]),
+        geometry=Geometry.of(inputs, sources, anatomy, design, weights),
+        segment=Segment.around(window, baseline, info["sfreq"]),
         noise_origin=origin,
     )
+
+
+def _noise_origin(inputs: Inputs, baseline: np.ndarray) -> str:
+    """Return "covariance", "trials", "baseline" or "none", and warn of what is amiss with it."""
+    if (cov := inputs.given_noise) is not None:
+        if baseline.any():
+            samples = inputs.subspace.T @ inputs.evoked.data[:, baseline]
+            _check_scale(cov, samples, inputs.evoked.nave)
+        return "covariance"
+    if inputs.trials is not None:
+        return "trials"
+    if baseline.any():
+        return "baseline"
+    warn(
+        "There is no noise covariance and no baseline, so the noise level is learned from the "
+        "response itself. Give a covariance, or samples before time zero, for a better result."
+    )
+    return "none"
+
+
+def _baseline_samples(evoked: mne.Evoked) -> np.ndarray:
+    """Mark the samples before time zero or else those of the baseline correction, if they are of any use."""
+    times = evoked.times
+    marked = times < -0.5 / evoked.info["sfreq"]
+    if marked.sum() < MIN_BASELINE and evoked.baseline is not None:
+        corrected = (times >= evoked.baseline[0]) & (times <= evoked.baseline[1])
+        marked = marked if corrected.all() else corrected
+    return marked & (marked.sum() >= MIN_BASELINE and bool(np.ptp(evoked.data[:, marked], axis=0).any()))
+
+
+def _check_scale(cov: np.ndarray, baseline: np.ndarray, nave: float) -> None:
+    ratio = np.mean(baseline * np.linalg.solve(cov, baseline))
+    if not 1 / MOST_MISMATCH < ratio < MOST_MISMATCH:
+        warn(
+            f"The baseline's variance is {ratio:.2g} times that of the noise covariance over nave={nave:g}. "
+            "The covariance must be that of single trials, in the data's unit, and nave the number of trials "
+            "averaged. Unless the prior fixes noise_scale, the noise level is learned from the data."
+        )

@@ -22,11 +22,11 @@ class Sources:
     used : array of bool, shape (V,)
         False on the medial wall, and where the lead field is zero.
     gain : array, shape (n_channels, O, D)
-        The lead field of each source's patch in V / A·m, with tangential orientations scaled down.
+        The lead field of each source's `spread` in V / A·m, with tangential orientations scaled down.
     axes : array, shape (V, O, 3)
         The orientations in head coordinates, with that scale. On a surface the first is the normal.
     spread : sparse array, shape (V, D)
-        Each source's patch of current, which sums to one.
+        The Gaussian bump of current that each source drives, which sums to one.
     signed : array of bool, shape (V,)
         Where the result is the current along the first axis, rather than its length.
     meshes : list of Mesh
@@ -57,7 +57,7 @@ class Sources:
 def find_sources(
     forward: mne.Forward, loose: float, coherence_mm: float, subjects_dir: PathLike | None
 ) -> Sources:
-    """Orient the lead field, leave out the medial wall, and give each source its patch."""
+    """Orient the lead field, leave out the medial wall, and spread each source's current."""
     meshes = source_meshes(forward["src"])
     counts = [len(mesh.sizes) for mesh in meshes]
     on_surface = np.repeat([mesh.is_surface for mesh in meshes], counts)
@@ -87,10 +87,19 @@ def find_sources(
 def _local_axes(forward: mne.Forward, oriented: np.ndarray) -> np.ndarray:
     """Return each source's normal and two tangents, or x, y and z where it has no normal.
 
-    The tangents are one fixed direction projected onto the surface, so that they agree within a patch.
+    The tangents are one fixed direction projected onto the surface, so that they agree between neighbours.
     """
-    turned = mne.convert_forward_solution(forward, surf_ori=True, use_cps=True, verbose="error")
-    normals = np.where(oriented[:, None], turned["source_nn"][2::3], [1.0, 0.0, 0.0])
+    normals = np.concatenate([_normals(part) for part in forward["src"]])
+    normals = np.where(oriented[:, None], normals, [1.0, 0.0, 0.0])
     first = np.cross(normals, np.where(abs(normals[:, 2:]) < 0.999, [0.0, 0.0, 1.0], [0.0, 1.0, 0.0]))
     first /= np.linalg.norm(first, axis=1, keepdims=True)
     return np.stack([normals, first, np.cross(normals, first)], axis=1)
+
+
+def _normals(part: dict) -> np.ndarray:
+    """Average over the cortex that each source stands for, as MNE does with ``use_cps=True``."""
+    if part.get("patch_inds") is None:
+        return part["nn"][part["vertno"]]
+    members = [part["pinfo"][number] for number in part["patch_inds"]]
+    sums = np.add.reduceat(part["nn"][np.concatenate(members)], np.cumsum([0, *map(len, members[:-1])]))
+    return sums / np.linalg.norm(sums, axis=1, keepdims=True)

@@ -27,11 +27,6 @@ def noise_levels(coefficients: np.ndarray, baseline: np.ndarray) -> np.ndarray:
     return np.maximum(levels, max(_LEAST_NOISE * np.mean(coefficients**2, axis=2).max(), 1e-30))
 
 
-def response_power(coefficients: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Return the power above the noise in each frame and band, summed over sensors: shape (F, K)."""
-    return (coefficients**2).sum(2) - coefficients.shape[2] * noise
-
-
 def slab_spectrum(coefficients: np.ndarray, noise: np.ndarray, gain: np.ndarray) -> np.ndarray:
     """Return the share of the response's power in each band.
 

@@ -182,12 +182,12 @@ def _fit_targets(
     n_repeats, n_coefficients, n_directions = samples.shape
     scatter, sizes = _scatter(samples), n_repeats * bands.members @ counts
     power = bands.members @ np.trace(scatter, axis1=1, axis2=2) / sizes / n_directions
-    floor = 1e-8 * power[:, None, None] * np.eye(n_directions)
+    ridge = 1e-8 * power[:, None, None] * np.eye(n_directions)
     weights = np.outer(power, np.r_[np.full(len(patterns), 1 / len(patterns)), 0.05])
     own, level = np.ones(len(channels)), np.ones(n_coefficients)
     for step in range(_STEPS + 1):
         parts = np.r_[patterns, [channels.T * own @ channels]]
-        targets = np.tensordot(weights, parts, 1) + floor
+        targets = np.tensordot(weights, parts, 1) + ridge
         if step == _STEPS:
             break
         inverses = np.linalg.inv(targets)

@@ -8,11 +8,11 @@ from unittest.mock import patch
 
 from eeg_stss.api import localize
 from eeg_stss.ep.lowrank import solver, sweep
-from eeg_stss.inverse import inference, learning, posing
+from eeg_stss.inverse import inference, learning
 
 PHASES = {
     "set-up": [(localize, "set_up"), (inference, "pose")],
-    "generators and noise": [(posing, "Response"), (posing, "find_generators"), (posing, "filter_noise")],
+    "generators and noise": [(inference, "search"), (inference, "filter_noise")],
     "f1": [(sweep, "likelihood")],
     "f2 and f3": [(sweep.Sweep, "_update")],
     "f4, mean": [(solver, "newton"), (solver, "Sweep")],

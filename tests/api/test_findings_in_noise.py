@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from eeg_stss import localize, read_result
-from eeg_stss.inverse.currents import Currents
+from eeg_stss.inverse.posterior import Currents
 from tests.caps import SOURCE_MM, coarse_forward
 from tests.ongoing import TIMES, average, blink_map, bump, epochs, patch_map
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 
-from eeg_stss.inverse.courses import Courses
+from eeg_stss.inverse.search.courses import Courses
 
 SAMPLES = np.arange(60)
 SHAPES = {

@@ -7,9 +7,9 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.stats import binom, multivariate_normal
 
-from eeg_stss.inverse.generators import _centre, find_generators
-from eeg_stss.inverse.options import Options
-from eeg_stss.inverse.response import Response
+from eeg_stss.inverse.request import Options
+from eeg_stss.inverse.search.generators import _centre, find_generators
+from eeg_stss.inverse.search.response import Response
 from eeg_stss.inverse.setup import set_up
 from eeg_stss.sensors.trials import Trials
 from tests import ongoing
@@ -21,17 +21,17 @@ LEFT, RIGHT = (-50, -22, 8), (50, -22, 8)
 
 @cache
 def head():
-    options = Options(tmin=0, tmax=None, loose=0.2, depth=1.0, rank=None, prior=None, subjects_dir=None)
+    options = Options(tmin=0, loose=0.2)
     return set_up(average(0), coarse_forward(), None, options, {})
 
 
 def search(data, trials=None):
-    return Response(data, trials, head().inputs.subspace, head().geometry, head().stretch, 10)
+    return Response(data, trials, head().inputs.subspace, head().geometry, head().segment, 10)
 
 
 def generators(data, trials=None):
     found = find_generators(search(data, trials), trials, np.flatnonzero(head().sources.used), 0.05)
-    return [placed.generator for placed in found]
+    return [located.generator for located in found]
 
 
 def findings(evoked):
@@ -83,7 +83,7 @@ def test_the_evidence_is_that_of_one_dense_gaussian_times_each_scan_s_correction
     components, total, corrections = [], noise, 0.0
     for each in response.components:
         mean = each.course.mean
-        components.append(model._place(each.course._replace(power=mean**2), each.scan.covariance, []))
+        components.append(model._scan_map(each.course._replace(power=mean**2), each.scan.covariance, []))
         alone = components[-1]
         total = total + np.kron(np.outer(mean[used], mean[used]), alone.scan.covariance)
         site = multivariate_normal(cov=alone.scan.covariance + alone.noise).logpdf(alone.measured)

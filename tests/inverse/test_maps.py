@@ -5,8 +5,8 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import multivariate_t
 
-from eeg_stss.inverse import maps
-from eeg_stss.inverse.maps import Hypotheses, Sites, matrix_power
+from eeg_stss.inverse.search import maps
+from eeg_stss.inverse.search.maps import Hypotheses, Places, matrix_power
 
 N, SIZE, ERROR, DOF = 7, 1.5, 0.2, 12.0
 MIRROR = np.array([-1, 1, 1])
@@ -21,13 +21,13 @@ def test_evidence_and_posterior_equal_those_of_enumeration(n_axes):
     axes = np.linalg.qr(rng.standard_normal((6, 3, 3)))[0][:, :n_axes]
     gain, weights = rng.standard_normal((N, n_axes, 6)), rng.uniform(1, 2, 6)
     gain /= np.sqrt((gain**2).sum((0, 1)) / N)
-    sites = Sites(
+    places = Places(
         gain=gain, positions=np.r_[left, left * MIRROR], axes=axes, sizes=np.zeros(6), weights=weights
     )
     noise, error, eyes = (matrix_power(np.cov(rng.standard_normal((N, 12)))) for _ in range(3))
     measured = 2 * gain[:, 0, 0] + 2 * gain[:, 0, 3] + rng.standard_normal(N)
 
-    signals = [gain[..., site] @ gain[..., site].T for site in range(6)]
+    signals = [gain[..., place] @ gain[..., place].T for place in range(6)]
     for one, twin in ((0, 3), (1, 4)):
         cross = (
             maps.MIRROR_CORRELATION * gain[..., twin] @ (axes[twin] * MIRROR) @ axes[one].T @ gain[..., one].T
@@ -36,12 +36,12 @@ def test_evidence_and_posterior_equal_those_of_enumeration(n_axes):
     signals += [N * np.diag(row) for row in np.eye(N)] + [eyes]
     pairs = np.sqrt(weights[:2] * weights[3:5])
     prior = np.r_[(1 - maps.MIRRORED) * weights / weights.sum(), maps.MIRRORED * pairs / pairs.sum()]
-    prior = np.r_[prior, np.full(N, maps._CHANNEL_ODDS / N), maps._EYE_ODDS]
+    prior = np.r_[prior, np.full(N, maps.CHANNEL_ODDS / N), maps.EYE_ODDS]
     totals = [noise + SIZE**2 * (signal + ERROR**2 * error) for signal in signals]
     scores = np.log(prior) + [multivariate_t(shape=total, df=DOF).logpdf(measured) for total in totals]
     posterior = np.exp(scores - logsumexp(scores))
 
-    scan = Hypotheses(sites, error, ERROR, eyes, np.eye(N)).scan(measured, noise, SIZE, DOF)
+    scan = Hypotheses(places, error, ERROR, eyes, np.eye(N)).scan(measured, noise, SIZE, DOF)
     assert scan.log_evidence == pytest.approx(logsumexp(scores) + N / 2 * np.log(2 * np.pi), abs=1e-3)
     np.testing.assert_allclose(np.r_[scan.single, scan.paired], posterior[:8], atol=1e-4)
     np.testing.assert_allclose(scan.covariance + noise, np.tensordot(posterior, totals, 1), atol=0.02)

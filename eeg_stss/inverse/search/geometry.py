@@ -7,25 +7,19 @@ from mne.transforms import apply_trans
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
-from ..head.anatomy import Anatomy
-from ..head.forwards import eye_maps
-from ..head.kernel import smoothing_matrix
-from .inputs import Inputs
-from .maps import Hypotheses, Sites, matrix_power
-from .sources import Sources
+from ...head.anatomy import Anatomy
+from ...head.forwards import eye_maps
+from ...head.kernel import smoothing_matrix
+from ...prior import FOLD_TILT, MISFIT_SHARE, OTHER_NOISE_WEIGHT, SHAPE_ERROR, Design
+from ..inputs import Inputs
+from ..sources import Sources
+from .maps import Hypotheses, Places, matrix_power
 
-# The directions of sensor space that are searched. Finer ones are lost in the head's error.
-TEMPLATE_DIRECTIONS, OWN_DIRECTIONS = 32, 48
-# A patch's Gaussian width grows by this many steps of diffusion. The template cannot tell sizes apart.
-STEP_MM = 5.0
-TEMPLATE_STEPS, OWN_STEPS = (0,), (0, 2, 7)
+_STEP_MM = 5.0  # a Gaussian width grows from this, by steps of diffusion that are as wide
 # Current from the eyes that passes through the skull is blurred as the cortex's is, by these powers.
 _EYE_BLURS = (0.0, 0.15, 0.3)
-_TILT, _TILT_STEPS = 0.4, 2  # how unevenly a patch covers its folds, and how much further those are sought
+_TILT_STEPS = 2  # how much further than a patch the folds that tilt it are sought
 _MOST_CENTRES = 6000
-_MISFIT_SHARE = 0.65  # of the head's error spoils the fit; the rest only moves the source
-_SHAPE_ERROR = 0.08  # of a scalp map: a real patch is not round, and lies between the sites
-_BESIDE_GIVEN = 0.03  # the first weight of the other patterns of noise, against a covariance that was given
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,9 +37,9 @@ class Geometry:
     cortex, error : array, shape (rank, rank)
         The covariances of ongoing cortical activity and of head-model errors, with unit power at the scalp.
     centres : array of int, shape (C,)
-        Each site's centre, among the sources in use.
+        Each place's centre, among the sources in use.
     widths : array, shape (C,)
-        Each site's Gaussian width in mm.
+        Each place's Gaussian width in mm.
     """
 
     basis: np.ndarray
@@ -53,42 +47,30 @@ class Geometry:
     noise_given: bool
     cortex: np.ndarray
     error: np.ndarray
-    sites: Sites
+    places: Places
     centres: np.ndarray
     widths: np.ndarray
     hypotheses: Hypotheses
 
     @classmethod
     def of(
-        cls, inputs: Inputs, sources: Sources, anatomy: Anatomy, head_error: float, weights: np.ndarray
+        cls, inputs: Inputs, sources: Sources, anatomy: Anatomy, design: Design, weights: np.ndarray
     ) -> "Geometry":
         """`weights` is each source's prior probability of being a centre, up to a factor."""
         gain = np.tensordot(inputs.subspace.T.astype(np.float32), sources.gain / abs(sources.gain).max(), 1)
         in_head = apply_trans(np.linalg.inv(anatomy.head_to_mri), anatomy.positions[sources.used])
+        cortex, given = _covariance(gain), inputs.given_noise
         eyes = inputs.subspace.T @ eye_maps(np.array([ch["loc"][:3] for ch in inputs.evoked.info["chs"]]))
-        cortex = _covariance(gain)
         eyes = np.mean([_covariance(matrix_power(cortex, blur) @ eyes) for blur in _EYE_BLURS], axis=0)
-        posterior = _covariance(gain[..., in_head[:, 1] <= np.quantile(in_head[:, 1], 0.25)])  # as of alpha
+        alpha = _covariance(gain[..., in_head[:, 1] <= np.quantile(in_head[:, 1], 0.25)])
         patterns = np.array(
-            [
-                cortex,
-                matrix_power(cortex, 0.6),
-                matrix_power(cortex, 1.6),
-                posterior,
-                eyes,
-                matrix_power(eyes, 2),
-            ]
+            [cortex, matrix_power(cortex, 0.6), matrix_power(cortex, 1.6), alpha, eyes, matrix_power(eyes, 2)]
         )
+        if given is not None:
+            patterns = np.r_[[matrix_power(given)], OTHER_NOISE_WEIGHT * patterns]
         # A wrong skull errs smoothly and a misplaced electrode locally, so the error lies between the two.
         error = 0.8 * matrix_power(cortex, 0.5) + 0.2 * np.eye(len(cortex))
-        count = TEMPLATE_DIRECTIONS if inputs.on_template else OWN_DIRECTIONS
-        whitener = np.eye(len(cortex))
-        if inputs.cov is not None:
-            given = matrix_power(inputs.subspace.T @ inputs.cov @ inputs.subspace)
-            patterns = np.r_[[given], _BESIDE_GIVEN * patterns]
-            whitener = np.linalg.inv(np.linalg.cholesky(given))
-        best = np.linalg.eigh(whitener @ (cortex + 0.1 * eyes) @ whitener.T)[1][:, ::-1][:, :count]
-        basis = np.linalg.qr(whitener.T @ best)[0]
+        basis = _best_directions(cortex + 0.1 * eyes, given, design.search_directions)
 
         axes = sources.axes[sources.used]
         positions, axes = _about_midline(
@@ -97,14 +79,14 @@ class Geometry:
         centres = np.arange(len(positions))
         if len(centres) > _MOST_CENTRES:
             centres = np.sort(np.random.default_rng(0).choice(centres, _MOST_CENTRES, replace=False))
-        steps = np.array(TEMPLATE_STEPS if inputs.on_template else OWN_STEPS)
+        steps = np.round((np.array(design.widths_mm) / _STEP_MM) ** 2).astype(int) - 1
         gain = np.tensordot(basis.T.astype(np.float32), gain, 1)
         gains = _diffused(gain, sources, steps)
         if gain.shape[1] == 1:
             axes, tilts = _tilts(gain, axes[:, 0], sources, steps)
             gains = np.concatenate([gains, tilts], axis=2)
         sizes, centres = np.repeat(np.arange(len(steps)), len(centres)), np.tile(centres, len(steps))
-        sites = Sites(
+        places = Places(
             gain=np.ascontiguousarray(gains[sizes, :, :, centres].transpose(1, 2, 0)),
             positions=positions[centres],
             axes=axes[centres],
@@ -112,20 +94,20 @@ class Geometry:
             weights=(weights * sources.areas)[centres] + 1e-300,
         )
         hypotheses = Hypotheses(
-            sites,
+            places,
             matrix_power(basis.T @ error @ basis),
-            float(np.hypot(_MISFIT_SHARE * head_error, _SHAPE_ERROR)),
+            float(np.hypot(MISFIT_SHARE * design.head_error, SHAPE_ERROR)),
             matrix_power(basis.T @ eyes @ basis),
             inputs.subspace @ basis,
         )
-        widths = STEP_MM * np.sqrt(1 + steps[sizes])
+        widths = _STEP_MM * np.sqrt(1 + steps[sizes])
         return cls(
             basis=basis,
             patterns=patterns,
-            noise_given=inputs.cov is not None,
+            noise_given=given is not None,
             cortex=cortex,
             error=error,
-            sites=sites,
+            places=places,
             centres=centres,
             widths=widths,
             hypotheses=hypotheses,
@@ -137,11 +119,20 @@ def _covariance(maps: np.ndarray) -> np.ndarray:
     return matrix_power(maps @ maps.T)
 
 
+def _best_directions(signal: np.ndarray, noise: np.ndarray | None, count: int) -> np.ndarray:
+    """Return an orthonormal basis of the filters that pass the most signal for their noise."""
+    whitener = (
+        np.eye(len(signal)) if noise is None else np.linalg.inv(np.linalg.cholesky(matrix_power(noise)))
+    )
+    best = np.linalg.eigh(whitener @ signal @ whitener.T)[1][:, ::-1][:, :count]
+    return np.linalg.qr(whitener.T @ best)[0]
+
+
 def _diffused(gain: np.ndarray, sources: Sources, steps: np.ndarray) -> np.ndarray:
     """Return the lead field, shape (N, O, D), after each number of `steps`."""
     gains = [gain.reshape(-1, gain.shape[2])]
     if steps.max():
-        step = sparse.block_diag([smoothing_matrix(mesh, STEP_MM) for mesh in sources.meshes], format="csr")
+        step = sparse.block_diag([smoothing_matrix(mesh, _STEP_MM) for mesh in sources.meshes], format="csr")
         step = step[sources.used][:, sources.used]
         step = sparse.csr_array(step / step.sum(0), dtype=np.float32)
         for _ in range(steps.max()):
@@ -159,7 +150,7 @@ def _tilts(
     axes = np.linalg.qr(normals[:, :, None], mode="complete")[0].mT
     axes[:, 0] = normals
     facing = _diffused(gain * normals.T.astype(np.float32), sources, steps + _TILT_STEPS)
-    return axes, _TILT * np.einsum("snjd,dij->snid", facing, axes[:, 1:].astype(np.float32))
+    return axes, FOLD_TILT * np.einsum("snjd,dij->snid", facing, axes[:, 1:].astype(np.float32))
 
 
 def _about_midline(

@@ -17,17 +17,15 @@ from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 from scipy.special import gammaln
 
-MIRRORED = 0.25  # the prior probability that a generator is a pair
-MIRROR_CORRELATION = 0.6  # between one twin's moment and the other's mirror image
+from ...prior import CHANNEL_ODDS, EYE_ODDS, MIRROR_CORRELATION, MIRRORED
+
 _LATERAL_MM = 15.0  # twins nearer than this to the midline are one patch
 _TWIN_MM, _NORMAL_MM = 15.0, 6.0  # the furthest from the mirror image, and what a unit of normal counts for
-# The prior odds of each rival against the cortex.
-_CHANNEL_ODDS, _EYE_ODDS = 0.1, 1.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Sites:
-    """The C places and sizes that a patch may have. Coordinates are in mm, with the midline at x = 0.
+class Places:
+    """The C centres and sizes that a patch may have. Coordinates are in mm, with the midline at x = 0.
 
     Attributes
     ----------
@@ -37,7 +35,7 @@ class Sites:
     axes : array, shape (C, O, 3)
         Unit vectors. On a surface the first is the normal.
     sizes : array of int, shape (C,)
-        Only sites of one size are twins.
+        Only places of one size are twins.
     weights : array, shape (C,)
         Their prior probability, up to a factor.
     """
@@ -53,7 +51,7 @@ class Scan(NamedTuple):
     """The posterior over hypotheses for one map."""
 
     log_evidence: float
-    single: np.ndarray  # the probability of each site alone
+    single: np.ndarray  # the probability of each place alone
     paired: np.ndarray  # that of each pair
     covariance: np.ndarray  # of the map, under the hypotheses' priors weighed by these probabilities
 
@@ -64,39 +62,42 @@ class Hypotheses:
     Attributes
     ----------
     gain : array, shape (N, O, C)
-        Each site has a mean power of one in each direction.
+        Each place has a mean power of one in each direction.
     left, right : array of int, shape (P,)
-        The sites of each pair.
+        The places of each pair.
     error : array, shape (N, N)
         E.
     """
 
     def __init__(
-        self, sites: Sites, error: np.ndarray, head_error: float, eyes: np.ndarray, channels: np.ndarray
+        self, places: Places, error: np.ndarray, head_error: float, eyes: np.ndarray, channels: np.ndarray
     ) -> None:
         """`error` and `eyes` are covariances with a mean diagonal of one. `channels` is as in `fit_noise`."""
-        n_directions = len(sites.gain)
-        power = np.einsum("noc,noc->c", sites.gain, sites.gain, dtype=float) / n_directions
-        self.gain = (sites.gain / np.sqrt(power + 1e-12 * power.max())).astype(np.float32)
+        n_directions = len(places.gain)
+        power = np.einsum("noc,noc->c", places.gain, places.gain, dtype=float) / n_directions
+        self.gain = (places.gain / np.sqrt(power + 1e-12 * power.max())).astype(np.float32)
         self.error, self._head_error, self._eyes = error, head_error, eyes
         self._channels = channels.T / np.linalg.norm(channels, axis=1).clip(1e-6) * np.sqrt(n_directions)
 
         mirror = np.array([-1, 1, 1])
-        places = np.c_[sites.positions, _NORMAL_MM * sites.axes[:, 0], 1e3 * sites.sizes]
-        left = np.flatnonzero(sites.positions[:, 0] < -_LATERAL_MM)
-        right = KDTree(places).query(places[left] * np.r_[mirror, mirror, 1])[1]
-        near = np.linalg.norm(sites.positions[right] - sites.positions[left] * mirror, axis=1) < _TWIN_MM
+        features = np.c_[places.positions, _NORMAL_MM * places.axes[:, 0], 1e3 * places.sizes]
+        left = np.flatnonzero(places.positions[:, 0] < -_LATERAL_MM)
+        right = KDTree(features).query(features[left] * np.r_[mirror, mirror, 1])[1]
+        near = np.linalg.norm(places.positions[right] - places.positions[left] * mirror, axis=1) < _TWIN_MM
         self.left, self.right = left[near], right[near]
-        joint = MIRROR_CORRELATION * (sites.axes[self.right] * mirror) @ sites.axes[self.left].mT
+        joint = MIRROR_CORRELATION * (places.axes[self.right] * mirror) @ places.axes[self.left].mT
         same = np.broadcast_to(np.eye(joint.shape[1]), joint.shape)
         self._moments = np.block([[same, joint.mT], [joint, same]]) / 2
         self._moment_precisions = np.linalg.inv(self._moments).transpose(1, 2, 0).copy()
         self._moment_volumes = np.linalg.slogdet(self._moments)[1]
 
-        pairs = np.sqrt(sites.weights[self.left] * sites.weights[self.right])
+        pairs = np.sqrt(places.weights[self.left] * places.weights[self.right])
         share = MIRRORED * bool(pairs.any())
-        priors = [(1 - share) * sites.weights / sites.weights.sum(), share * pairs / max(pairs.sum(), 1e-300)]
-        priors += [np.full(len(channels), _CHANNEL_ODDS / len(channels)), np.array([_EYE_ODDS])]
+        priors = [
+            (1 - share) * places.weights / places.weights.sum(),
+            share * pairs / max(pairs.sum(), 1e-300),
+        ]
+        priors += [np.full(len(channels), CHANNEL_ODDS / len(channels)), np.array([EYE_ODDS])]
         self._log_prior = np.log(np.concatenate(priors).clip(1e-300))
         self._ends = np.cumsum([len(part) for part in priors[:-1]])
 
@@ -133,7 +134,7 @@ class Hypotheses:
         return Scan(float(scores.max() + np.log(weights.sum())), single, paired, size**2 * covariance + error)
 
     def _cortex(self, whitener: np.ndarray, white: np.ndarray) -> list[np.ndarray]:
-        """Return how much of the misfit each site and each pair explains, and what it adds to the volume."""
+        """Return how much of the misfit each place and each pair explains, and what it adds to the volume."""
         gain = np.tensordot(whitener.astype(np.float32), self.gain, 1)
         match, gram = np.tensordot(white.astype(np.float32), gain, 1), np.einsum("nic,njc->ijc", gain, gain)
         cross = np.einsum("nic,njc->ijc", gain.take(self.left, 2), gain.take(self.right, 2))
@@ -149,8 +150,8 @@ class Hypotheses:
 
     def _cortex_covariance(self, single: np.ndarray, paired: np.ndarray) -> np.ndarray:
         least = 1e-3 * max(single.max(), paired.max(initial=0))
-        sites, pairs = np.flatnonzero(single > least), np.flatnonzero(paired > least)
-        alone = (self.gain[..., sites] * np.sqrt(single[sites])).reshape(len(self.gain), -1)
+        places, pairs = np.flatnonzero(single > least), np.flatnonzero(paired > least)
+        alone = (self.gain[..., places] * np.sqrt(single[places])).reshape(len(self.gain), -1)
         both = np.hstack([self.gain[..., self.left[pairs]], self.gain[..., self.right[pairs]]])
         both = (both * np.sqrt(paired[pairs])).transpose(2, 0, 1)
         return alone @ alone.T + np.tensordot(both @ self._moments[pairs], both, ((0, 2), (0, 2)))

@@ -6,15 +6,13 @@ import numpy as np
 from scipy.fft import dct
 from scipy.ndimage import gaussian_filter1d
 
-from ..sensors.noise import Noise, apart_from, fit_noise, passband
-from ..sensors.trials import Trials
+from ...prior import AVERAGE_DOF, KNOWN_DOF
+from ...sensors.noise import Noise, apart_from, fit_noise, passband
+from ...sensors.trials import Trials
+from .components import Components, Search
 from .courses import Courses
 from .geometry import Geometry
-from .search import Components, Search
 
-# How well the noise's overall scale at one time course is known, in degrees of freedom: from an average
-# alone, and from trials or a covariance. Real noise comes in bursts, so no amount of it says much more.
-AVERAGE_DOF, KNOWN_DOF = 20.0, 40.0
 _MOST_COEFFICIENTS = 256
 _MOST_BASELINE_S = 1.0
 _LEAST_SAMPLES = 6  # of noise; with fewer, only its level is learned
@@ -23,7 +21,7 @@ _LEAST_NOISE = 1e-4  # of the data's power
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class Segment:
     """The samples that are modelled: the baseline, the window and all between.
 
     Attributes
@@ -43,7 +41,7 @@ class Stretch:
     quiet: np.ndarray
 
     @classmethod
-    def around(cls, window: slice, baseline: np.ndarray, sfreq: float) -> "Stretch":
+    def around(cls, window: slice, baseline: np.ndarray, sfreq: float) -> "Segment":
         """`baseline` marks samples of the whole recording."""
         marked = np.flatnonzero(baseline)[-round(_MOST_BASELINE_S * sfreq + 1) :]
         start, stop = marked.min(initial=window.start), marked.max(initial=window.stop - 1) + 1
@@ -66,7 +64,7 @@ class Response:
     unit : float
         In volts. All else is in this unit.
     coefficients : array, shape (T, rank)
-        The cosines of the stretch, of which the first K are modelled.
+        The cosines of the segment, of which the first K are modelled.
     trials : array, shape (n_trials, K, rank) | None
     search : Search
     components : list of Component
@@ -82,12 +80,12 @@ class Response:
         trials: Trials | None,
         subspace: np.ndarray,
         geometry: Geometry,
-        stretch: Stretch,
+        segment: Segment,
         most: int,
     ) -> None:
         """`data` has shape (n_channels, n_times), and `subspace` (n_channels, rank)."""
-        self.geometry, self.stretch, self._subspace = geometry, stretch, subspace
-        data = subspace.T @ data[:, stretch.samples]
+        self.geometry, self.segment, self.subspace = geometry, segment, subspace
+        data = subspace.T @ data[:, segment.samples]
         self.unit = float(np.sqrt(np.mean(data**2))) or 1.0
         self.coefficients = dct(data / self.unit, norm="ortho").T
         self.trials = self._residuals = None
@@ -96,12 +94,12 @@ class Response:
         else:
             to_subspace = subspace.T / self.unit
             each = np.array(
-                [dct(to_subspace @ trial[:, stretch.samples], norm="ortho").T for trial in trials.data]
+                [dct(to_subspace @ trial[:, segment.samples], norm="ortho").T for trial in trials.data]
             )
             residuals = trials.residuals(each)
             count = min(passband(residuals), _MOST_COEFFICIENTS)
             self.trials, self._residuals = each[:, :count].copy(), residuals[:, :count].copy()
-        self._courses = Courses(data.shape[1], count, stretch.active)
+        self._courses = Courses(data.shape[1], count, segment.active)
         self._modelled = self.coefficients[:count]
 
         self.components = Components()
@@ -130,20 +128,20 @@ class Response:
         """Learn the noise in the directions `basis`: from the trials, or from all that `courses` leave."""
         if self._residuals is not None:
             return self.noise_of(self._residuals @ basis, basis)
-        used = slice(self.stretch.offset, None)
+        used = slice(self.segment.offset, None)
         samples, kept = apart_from(self._modelled[used] @ basis, courses[:, used], weights[used])
         return self.noise_of(np.r_[samples[: used.start], samples][None], basis, kept)
 
     def noise_of(self, samples: np.ndarray, basis: np.ndarray, kept: np.ndarray | None = None) -> Noise:
         """Fit the noise model to `samples` of shape (R, K, N)."""
-        samples, patterns = samples[:, self.stretch.offset :], basis.T @ self.geometry.patterns @ basis
+        samples, patterns = samples[:, self.segment.offset :], basis.T @ self.geometry.patterns @ basis
         if kept is not None and kept.sum() < _LEAST_SAMPLES:
-            noise = self._level_only(self._modelled[self.stretch.offset :] @ basis, patterns[0], basis)
+            noise = self._level_only(self._modelled[self.segment.offset :] @ basis, patterns[0], basis)
         else:
-            noise = fit_noise(samples + 1e-12, patterns, self._subspace @ basis, kept)
-        floor = _LEAST_NOISE * np.mean(self._modelled[self.stretch.offset :] ** 2) + 1e-20
-        noise = replace(noise, covariances=noise.covariances + floor * np.eye(basis.shape[1]))
-        return noise.after_offset() if self.stretch.offset else noise
+            noise = fit_noise(samples + 1e-12, patterns, self.subspace @ basis, kept)
+        ridge = _LEAST_NOISE * np.mean(self._modelled[self.segment.offset :] ** 2) + 1e-20
+        noise = replace(noise, covariances=noise.covariances + ridge * np.eye(basis.shape[1]))
+        return noise.after_offset() if self.segment.offset else noise
 
     def _alternate(self, data: np.ndarray, most: int) -> None:
         """Learn the noise from what the components leave, and the components under that noise, in turn.
@@ -153,7 +151,7 @@ class Response:
         """
         courses = self._strongest_courses(data)
         power = np.mean(self._modelled**2, axis=1)[
-            np.maximum(np.arange(len(self._modelled)), self.stretch.offset)
+            np.maximum(np.arange(len(self._modelled)), self.segment.offset)
         ]
         weights = 1 / gaussian_filter1d(power + 1e-12 * power.mean() + 1e-30, 2.0)
         for allowed, prune in ((most, False), (most, True), (0, True)):
@@ -185,7 +183,7 @@ class Response:
         )
 
     def _strongest_courses(self, data: np.ndarray) -> np.ndarray:
-        quiet = self.stretch.quiet
+        quiet = self.segment.quiet
         if quiet.any():
             data = (data - data[:, quiet].mean(1, keepdims=True)) * ~quiet
         _, sizes, courses = np.linalg.svd(data, full_matrices=False)

@@ -7,25 +7,22 @@ from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
 from scipy.special import chndtr, expit
 
-from ..result.generators import Generator
-from ..sensors.trials import Trials
+from ...prior import SAME_SOURCE_MM, SHIFT_MM, SHIFT_MM_PER_ERROR
+from ...result.generators import Generator
+from ...sensors.trials import Trials
+from .components import Component
 from .geometry import Geometry
 from .response import Response
-from .search import Component
 from .sign_flips import SignFlips
 
 COVERAGE = 0.9
-THERE_MM = 40.0  # a source that lies further than this from a generator's centre is another explanation
-# A wrong head moves a source without spoiling the fit. The shift's deviation along each axis has a part that
-# every head model has, and one that grows with its error.
-_SHIFT_MM, _SHIFT_MM_PER_ERROR = 4.0, 35.0
-_RIDGE = 0.02  # of a site's power: about the square of the head's error
+_RIDGE = 0.02  # of a place's power: about the square of the head's error
 _ACTIVE = 0.25  # of a time course's peak
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Placed:
-    """A generator with its posterior over sites, which sums to the probability that it exists anywhere."""
+class Located:
+    """A generator with its posterior over places, which sums to the probability that it exists anywhere."""
 
     generator: Generator
     posterior: np.ndarray
@@ -34,10 +31,10 @@ class Placed:
 
 def find_generators(
     response: Response, trials: Trials | None, rows: np.ndarray, head_error: float
-) -> list[Placed]:
+) -> list[Located]:
     """Describe each side of each component that is active in the window. `rows` numbers the sources."""
-    geometry, search, window = response.geometry, response.search, response.stretch.window
-    shift = float(np.hypot(_SHIFT_MM, _SHIFT_MM_PER_ERROR * head_error))
+    geometry, search, window = response.geometry, response.search, response.segment.window
+    shift = float(np.hypot(SHIFT_MM, SHIFT_MM_PER_ERROR * head_error))
     components = response.reported
     flips = None
     if trials is not None:
@@ -52,13 +49,13 @@ def find_generators(
         if not len(active := np.flatnonzero(relative >= _ACTIVE)):
             continue
         sides = _sides(component, geometry)
-        centres = [_centre(posterior, geometry.sites.positions, shift) for posterior in sides]
-        shares = _shares(scalp_map, geometry.hypotheses.gain[..., [site for site, _, _ in centres]])
+        centres = [_centre(posterior, geometry.places.positions, shift) for posterior in sides]
+        shares = _shares(scalp_map, geometry.hypotheses.gain[..., [place for place, _, _ in centres]])
         likely = shares * [posterior.sum() for posterior in sides]
-        for number, (posterior, (site, there, radius)) in enumerate(zip(sides, centres, strict=True)):
+        for number, (posterior, (place, there, radius)) in enumerate(zip(sides, centres, strict=True)):
             size = np.linalg.norm(shares[:, number])
             generator = Generator(
-                row=int(rows[geometry.centres[site]]),
+                row=int(rows[geometry.centres[place]]),
                 sample=int(relative.argmax()),
                 first=int(active[0]),
                 last=int(active[-1]),
@@ -70,10 +67,10 @@ def find_generators(
                 own = scalp_map - np.delete(likely, number, axis=1).sum(1)  # a twin is one of the others
                 others = whole - np.outer(component.course.mean, own)
                 p_value = flips.p_value(
-                    geometry.sites.positions[site], THERE_MM, component.course.mean, others
+                    geometry.places.positions[place], SAME_SOURCE_MM, component.course.mean, others
                 )
                 generator = replace(generator, p_value=p_value)
-            found.append(Placed(generator=generator, posterior=posterior, waveform=relative))
+            found.append(Located(generator=generator, posterior=posterior, waveform=relative))
     return found
 
 
@@ -82,9 +79,9 @@ def _in_window(waveform: np.ndarray, window: slice) -> np.ndarray:
 
 
 def _sides(component: Component, geometry: Geometry) -> list[np.ndarray]:
-    """Return the probability of a patch at each site, for the one side or the two that the component has."""
-    scan, hypotheses, x = component.scan, geometry.hypotheses, geometry.sites.positions[:, 0]
-    left, right = (np.bincount(sites, scan.paired, len(x)) for sites in (hypotheses.left, hypotheses.right))
+    """Return the probability of a patch at each place, for the one side or the two that the component has."""
+    scan, hypotheses, x = component.scan, geometry.hypotheses, geometry.places.positions[:, 0]
+    left, right = (np.bincount(places, scan.paired, len(x)) for places in (hypotheses.left, hypotheses.right))
     if scan.paired.sum() > scan.single.sum():
         sides = [left + scan.single * (x < 0), right + scan.single * (x >= 0)]
     else:
@@ -97,7 +94,7 @@ def _sides(component: Component, geometry: Geometry) -> list[np.ndarray]:
 
 
 def _shares(scalp_map: np.ndarray, gain: np.ndarray) -> np.ndarray:
-    """Share a map among the sites whose `gain` is given, shape (N, O, S). The result has shape (N, S)."""
+    """Share a map among the places whose `gain` is given, shape (N, O, S). The result has shape (N, S)."""
     columns = gain.reshape(len(gain), -1).astype(float)
     ridge = _RIDGE * len(gain) * np.eye(columns.shape[1])
     moments = np.linalg.solve(columns.T @ columns + ridge, columns.T @ scalp_map).reshape(gain.shape[1:])
@@ -105,7 +102,7 @@ def _shares(scalp_map: np.ndarray, gain: np.ndarray) -> np.ndarray:
 
 
 def _centre(posterior: np.ndarray, positions: np.ndarray, shift: float) -> tuple[int, float, float]:
-    """Return the site with the least expected distance to the source, the mass around it, and the radius.
+    """Return the place with the least expected distance to the source, the mass around it, and the radius.
 
     The distance is rounded off by the head's shift, and capped so that a second mode does not pull.
     """
@@ -114,11 +111,13 @@ def _centre(posterior: np.ndarray, positions: np.ndarray, shift: float) -> tuple
     shares = posterior[likely] / posterior[likely].sum()
     between = np.argsort(np.linalg.norm(positions - shares @ positions[likely], axis=1), kind="stable")[:30]
     choices = np.r_[likely[:400], between]
-    losses = np.hypot(cdist(positions[choices], positions[likely]), shift).clip(0, THERE_MM + 5) @ shares
-    site = int(choices[losses.argmin()])
-    distances = np.linalg.norm(positions - positions[site], axis=1)
+    losses = (
+        np.hypot(cdist(positions[choices], positions[likely]), shift).clip(0, SAME_SOURCE_MM + 5) @ shares
+    )
+    place = int(choices[losses.argmin()])
+    distances = np.linalg.norm(positions - positions[place], axis=1)
     offsets = (distances[likely] / shift) ** 2
     radius = brentq(
         lambda r: shares @ chndtr((r / shift) ** 2, 3, offsets) - COVERAGE, 0, distances.max() + 5 * shift
     )
-    return site, min(float(posterior[distances < THERE_MM].sum()), 1.0), float(radius)
+    return place, min(float(posterior[distances < SAME_SOURCE_MM].sum()), 1.0), float(radius)

@@ -10,7 +10,7 @@ Nichols and Holmes (2002), Hum. Brain Mapp. 15, 1.
 
 import numpy as np
 
-from ..sensors.trials import Trials
+from ...sensors.trials import Trials
 from .dipole_scan import DipoleScan, distinct
 from .response import Response
 
@@ -30,11 +30,11 @@ class SignFlips:
         weights, centred = trials.weights, trials.under_null(response.trials @ geometry.basis)
         noise = response.noise_of(trials.null_scale * centred, geometry.basis)
 
-        sites = geometry.sites
-        smallest = np.flatnonzero(sites.sizes == 0)
-        cells = np.floor(sites.positions[smallest] / _SPACING_MM)
+        places = geometry.places
+        smallest = np.flatnonzero(places.sizes == 0)
+        cells = np.floor(places.positions[smallest] / _SPACING_MM)
         chosen = smallest[np.unique(cells, axis=0, return_index=True)[1]]
-        self._positions, self._data = sites.positions[chosen], search.data
+        self._positions, self._data = places.positions[chosen], search.data
 
         courses = search.courses
         self._root = (np.trace(noise.covariances, axis1=1, axis2=2)[noise.band] * noise.level) ** -0.5
@@ -59,8 +59,8 @@ class SignFlips:
         The score must hold both with and without `others`, the response of the other components.
         """
         distances = np.linalg.norm(self._positions - position, axis=1)
-        sites = np.flatnonzero(distances <= max(reach, distances.min()))
+        places = np.flatnonzero(distances <= max(reach, distances.min()))
         likeness = abs(self._atoms @ (course * self._root))
-        scores = self._scan.by_atom(np.array([self._data, self._data - others]), sites)
+        scores = self._scan.by_atom(np.array([self._data, self._data - others]), places)
         score = scores[:, likeness >= 0.7 * likeness.max()].max(1).min()
         return float((1 + np.sum(self._maxima >= score - 1e-5 * abs(score))) / (1 + N_FLIPS))

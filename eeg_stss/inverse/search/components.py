@@ -18,21 +18,18 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.ndimage import gaussian_filter1d
 
-from ..sensors.noise import Noise
+from ...prior import DIRECTION_DOF_SHARE, EXPECTED_COMPONENTS, SYNCHRONOUS, WEAKEST_MAP
+from ...sensors.noise import Noise
 from .courses import Course, Courses
 from .dipole_scan import DipoleScan
 from .maps import Hypotheses, Scan, log_student
 
-EXPECTED_COUNT = 1.0  # λ
-SYNCHRONOUS = 0.1  # the prior probability that a component has the very time course of a stronger one
-_WEAKEST = 0.7  # τ at a course's peak is at least this share of the noise at a typical channel
 _SIZE_COST = 1.0  # in log evidence: τ is fitted, and its posterior holds about 1 / e of its prior
-_DIRECTION_SHARE = 0.3  # of what is known about the noise's scale also holds for any one direction
 _FREE_DETAIL = 3.0  # in log evidence: what a course gains by following the noise, and its rivals do not pay
 _OVERLAP = 0.25  # courses that correlate more than this are fitted together
 _SAME_COURSE = 0.9
 _MOST_JOINT = 12  # with more components, those that do not overlap are held at their means, which is quicker
-_PROPOSAL_SITES = 600
+_PROPOSAL_PLACES = 600
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,7 +70,9 @@ class Component:
     @property
     def log_weight(self) -> float:
         """The map's evidence, less the cost of its size and its time course."""
-        return self.scan.log_evidence - _SIZE_COST - self.course.divergence + float(np.log(EXPECTED_COUNT))
+        return (
+            self.scan.log_evidence - _SIZE_COST - self.course.divergence + float(np.log(EXPECTED_COMPONENTS))
+        )
 
     @property
     def detail(self) -> float:
@@ -106,7 +105,7 @@ class Search:
         )
         self._solved, n_directions = noise.solve(data), data.shape[1]
         power = np.trace(noise.covariances, axis1=1, axis2=2)[:, None, None] / n_directions
-        gain = hypotheses.gain[..., :: -(-hypotheses.gain.shape[2] // _PROPOSAL_SITES)].astype(float)
+        gain = hypotheses.gain[..., :: -(-hypotheses.gain.shape[2] // _PROPOSAL_PLACES)].astype(float)
         self._typical = np.tensordot(gain, gain, ((1, 2), (1, 2))) / gain.shape[2]
         seen = np.linalg.solve(noise.covariances + 0.1 * power * hypotheses.error, self._typical)
         self.weights = np.trace(seen, axis1=1, axis2=2)[noise.band] / noise.level
@@ -164,7 +163,7 @@ class Search:
         best = self._proposals.by_atom(self.data - self.fitted(components)).argmax()
         atom, last = self.courses.atoms[best] / self._norms[best], len(components)
         cost = -self.courses.log_prior[best]
-        new = self._place(Course(atom, atom**2, cost, cost), None, components)
+        new = self._scan_map(Course(atom, atom**2, cost, cost), None, components)
         more, near = self.refine([*components, new], [last], 1), self._overlapping(new, components)
         if self.log_evidence(more) > evidence - (12 if near else 6):
             more = self.refine(more, [*near, last], 3 if near else 1)
@@ -226,7 +225,7 @@ class Search:
                 self._update_courses(components, which)
             for m in which:
                 others = components[:m] + components[m + 1 :]
-                components[m] = self._place(components[m].course, components[m].scan.covariance, others)
+                components[m] = self._scan_map(components[m].course, components[m].scan.covariance, others)
         return components
 
     def _system(self, components: Components, last: Course | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -240,7 +239,7 @@ class Search:
             blocks[m, m] += component.site
         return blocks.swapaxes(1, 2).reshape(count * size, -1), (means @ self._solved).ravel()
 
-    def _place(self, course: Course, before: np.ndarray | None, others: Components) -> Component:
+    def _scan_map(self, course: Course, before: np.ndarray | None, others: Components) -> Component:
         """Scan the map of `course`. Its site until now, `before`, sets τ."""
         size = self.data.shape[1]
         precision, shift = self._system(others, course)
@@ -249,7 +248,7 @@ class Search:
         measured, noise = root @ solve_triangular(lower, shift, lower=True)[-size:], root @ root.T
         before = np.mean(measured**2) * self._vague if before is None else before
         mean = before @ np.linalg.solve(before + noise, measured)
-        weakest = _WEAKEST * self._deviation / abs(self.courses.waveform(course.mean)).max()
+        weakest = WEAKEST_MAP * self._deviation / abs(self.courses.waveform(course.mean)).max()
         tau = float(np.sqrt(np.mean(mean**2) + weakest**2))
         scan = self.hypotheses.scan(measured, noise, tau, self._dof)
         return Component(course=course, scan=scan, size=tau, measured=measured, noise=noise)
@@ -295,15 +294,15 @@ class Search:
             rest.append(replace(component, course=Course(mean, mean**2, 0.0, 0.0), scan=vague))
         halves = [len(rest) - 2, len(rest) - 1]
         for m in halves:
-            rest[m] = self._place(rest[m].course, vague.covariance, rest[:m] + rest[m + 1 :])
+            rest[m] = self._scan_map(rest[m].course, vague.covariance, rest[:m] + rest[m + 1 :])
         return self.refine(rest, halves, 3)
 
     def _unpair(self, component: Component, components: Components) -> Components:
         """Start again from a pair's better half and whatever else has its time course, mirrored or not."""
         alone, rest = copy(self), [other for other in components if other is not component]
         alone.hypotheses = self.hypotheses.unpaired()
-        rest.append(alone._place(component.course, component.scan.covariance, rest))
-        rest.append(alone._place(component.course, None, rest))
+        rest.append(alone._scan_map(component.course, component.scan.covariance, rest))
+        rest.append(alone._scan_map(component.course, None, rest))
         both = [len(rest) - 2, len(rest) - 1]
         return self.refine(alone.refine(rest, both, 2), both, 1)
 
@@ -331,6 +330,6 @@ class Search:
             self.noise.band
         ] * self.noise.level
         spectrum = gaussian_filter1d(component.course.mean**2 / variances.clip(1e-300), 2.0)
-        dof = _DIRECTION_SHARE * self._dof + np.sqrt(spectrum / spectrum.max()) @ self.noise.n_samples
-        event = -0.5 * (np.log1p(score) + 1) - component.course.divergence + np.log(EXPECTED_COUNT)
+        dof = DIRECTION_DOF_SHARE * self._dof + np.sqrt(spectrum / spectrum.max()) @ self.noise.n_samples
+        event = -0.5 * (np.log1p(score) + 1) - component.course.divergence + np.log(EXPECTED_COMPONENTS)
         return float(event + component.detail - log_student(score, 0.0, 1, dof) - np.log(len(mean)))

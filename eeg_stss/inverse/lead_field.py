@@ -5,48 +5,42 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..prior import COMPETING_POWER
 from .sources import Sources
-from .whitening import Whitening
 
-# The faintest directions of sensor space are dropped, up to this share of the lead field's power. They carry
-# the fine detail of scalp maps, less of which can be trusted on the template.
-OWN_LOST, TEMPLATE_LOST = 0.002, 0.01
-_RIVALRY = 1.5  # the power of the rest of the cortex, over that of the noise
 _FAINTEST = 0.01  # of the median source's visibility; fainter ones are weighted no further
 
 
 @dataclass(frozen=True, eq=False)
-class Sensing:
+class LeadField:
     """The whitened lead field, in the directions of sensor space that sources reach best, best first.
 
     Attributes
     ----------
     whitener : array, shape (rank, n_channels)
+        It also removes the reference and the projectors.
     gain : array, shape (N, O, D)
         For the first N ≤ rank directions, weighted for depth, and scaled to a mean power of one.
     moments : array, shape (D,)
         The moment in A·m that a unit of each source stands for.
-    baseline, error : array
-        As in `Whitening`.
     """
 
     whitener: np.ndarray
     gain: np.ndarray
     moments: np.ndarray
-    baseline: np.ndarray
-    error: np.ndarray
 
     @classmethod
-    def of(
+    def whitened(
         cls,
         sources: Sources,
-        whitening: Whitening,
+        whitener: np.ndarray,
+        *,
         depth: float,
         on_template: bool,
         reweigh: Callable[[np.ndarray], np.ndarray],
-    ) -> "Sensing":
+        dropped_power: float,
+    ) -> "LeadField":
         """Weight each source's variance by its visibility to the power of −`depth`, then `reweigh`."""
-        whitener = whitening.whitener
         n_channels, *shape = sources.gain.shape
         unit = np.abs(whitener).max()  # single precision cannot hold the square of every whitener
         gain = ((whitener / unit).astype(np.float32) @ sources.gain.reshape(n_channels, -1)).reshape(
@@ -58,15 +52,12 @@ class Sensing:
         weights = reweigh(weights)
         gain = (gain * weights.astype(np.float32)).reshape(len(gain), -1)
         values, vectors = np.linalg.eigh((gain @ gain.T).astype(float))
-        lost = TEMPLATE_LOST if on_template else OWN_LOST
-        n_kept = int(np.sum(np.cumsum(values.clip(0)) >= lost * values.sum()))
-        turn = vectors[:, ::-1].T
+        n_kept = int(np.sum(np.cumsum(values.clip(0)) >= dropped_power * values.sum()))
+        rotation = vectors[:, ::-1].T
         return cls(
-            whitener=turn @ whitener,
-            gain=(turn[:n_kept].astype(np.float32) @ gain).reshape(-1, *shape),
+            whitener=rotation @ whitener,
+            gain=(rotation[:n_kept].astype(np.float32) @ gain).reshape(-1, *shape),
             moments=weights / unit,
-            baseline=turn @ whitening.baseline,
-            error=turn @ whitening.error @ turn.T,
         )
 
     @property
@@ -96,5 +87,5 @@ def _visibility(gain: np.ndarray) -> np.ndarray:
     power = _power(gain)
     even = (gain / np.sqrt(power + 1e-6 * power.mean()).astype(np.float32)).reshape(len(gain), -1)
     others = (even @ even.T).astype(float)
-    lower = np.linalg.cholesky(np.eye(len(gain)) + _RIVALRY * others / others.diagonal().mean())
+    lower = np.linalg.cholesky(np.eye(len(gain)) + COMPETING_POWER * others / others.diagonal().mean())
     return _power((np.linalg.inv(lower).astype(np.float32) @ gain.reshape(even.shape)).reshape(gain.shape))

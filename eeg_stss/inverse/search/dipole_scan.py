@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..sensors.noise import Noise
+from ...sensors.noise import Noise
 
 _GROUP_BANDS = 2.5  # atoms whose mean frequencies lie within this many bands share one whitener
 
@@ -13,7 +13,7 @@ class DipoleScan:
     def __init__(self, gain: np.ndarray, atoms: np.ndarray, log_prior: np.ndarray, noise: Noise) -> None:
         """`gain` has shape (N, O, S), and `atoms` (A, K)."""
         self._noise, self._log_prior = noise, log_prior
-        n_directions, n_axes, self.n_sites = gain.shape
+        n_directions, n_axes, self.n_places = gain.shape
         members = noise.band[:, None] == np.arange(len(noise.covariances))
         in_bands = atoms**2 / noise.level @ members
         strength = in_bands / np.trace(noise.covariances, axis1=1, axis2=2)
@@ -34,15 +34,15 @@ class DipoleScan:
             scaled = atoms[rows] / np.sqrt(2 * variances)[:, None]
             self._groups.append((rows, scaled, np.linalg.inv(lower).T, maps.T.astype(np.float32)))
 
-    def by_atom(self, coefficients: np.ndarray, sites: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Return each atom's best score among `sites`: shape (..., K, N) to (..., A)."""
+    def by_atom(self, coefficients: np.ndarray, places: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Return each atom's best score among `places`: shape (..., K, N) to (..., A)."""
         solved = self._noise.solve(coefficients)
         scores = np.empty((*coefficients.shape[:-2], len(self._log_prior)))
         for rows, atoms, whitener, maps in self._groups:
             white = (atoms @ (solved @ whitener)).astype(np.float32)
             explained = np.square(white.reshape(-1, len(maps)) @ maps)
-            explained = explained.reshape(*white.shape[:-1], -1, self.n_sites).sum(-2)
-            scores[..., rows] = explained[..., sites].max(-1)
+            explained = explained.reshape(*white.shape[:-1], -1, self.n_places).sum(-2)
+            scores[..., rows] = explained[..., places].max(-1)
         return scores + self._log_prior
 
 

@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dct, idct
 
+from ...prior import CARRIERS, DEPARTURES, OSCILLATING
+
 _WIDTH_STEP, _CENTRE_STEP = 1.5, 0.7  # a factor, and a share of the width
-_CARRIERS = (1.2, 2.4, 3.6, 4.8, 6.0, 7.5)  # c, in radians for each width
 _PHASES = np.arange(4) * np.pi / 4
-_OSCILLATING = 0.25  # over c, a carrier's prior weight against a plain bump of the same width
-_DEPARTURES = 0.3 * 0.7 ** np.arange(6)  # σ_n
 _SHORTLIST = 24  # atoms whose departures are integrated; the rest add next to nothing
 
 
@@ -34,7 +33,7 @@ class Course(NamedTuple):
 
 
 class Courses:
-    """The atoms for a stretch of `n_times` samples, of which `n_coefficients` cosines are kept.
+    """The atoms for a segment of `n_times` samples, of which `n_coefficients` cosines are kept.
 
     Attributes
     ----------
@@ -54,10 +53,10 @@ class Courses:
             centres = np.linspace(active.start, active.stop - 1, count)
             shapes += [(centre, width, 0.0, 0.0) for centre in centres]
             weights += [1 / count] * count
-            for carrier in _CARRIERS:
+            for carrier in CARRIERS:
                 if (carrier + 1) / width <= np.pi / resolution:
                     shapes += [(centre, width, carrier, phase) for centre in centres for phase in _PHASES]
-                    weights += [_OSCILLATING / carrier / count / len(_PHASES)] * (count * len(_PHASES))
+                    weights += [OSCILLATING / carrier / count / len(_PHASES)] * (count * len(_PHASES))
             width *= _WIDTH_STEP
         self._shapes = np.array(shapes)
         u, angles = self._phases(slice(None))
@@ -96,9 +95,9 @@ class Courses:
         atoms, departures = bases[:, 0], bases[:, 1:]
         scores = self.log_prior[best] + atoms @ shift - 0.5 * atoms**2 @ precision
         curvature = (departures * precision) @ departures.mT + np.eye(departures.shape[1])
-        pull, covariance = departures @ (shift - precision * atoms)[:, :, None], np.linalg.inv(curvature)
-        amounts = covariance @ pull
-        scores += 0.5 * ((pull * amounts).sum((1, 2)) - np.linalg.slogdet(curvature)[1])
+        slope, covariance = departures @ (shift - precision * atoms)[:, :, None], np.linalg.inv(curvature)
+        amounts = covariance @ slope
+        scores += 0.5 * ((slope * amounts).sum((1, 2)) - np.linalg.slogdet(curvature)[1])
         total = np.logaddexp.reduce(scores)
         shares, means = np.exp(scores - total), atoms + (amounts * departures).sum(1)
         mean, power = shares @ means, shares @ (means**2 + (covariance @ departures * departures).sum(1))
@@ -119,10 +118,10 @@ class Courses:
         if new := [atom for atom in atoms.tolist() if atom not in self._bases]:
             u, carrier = self._phases(new)
             hermite = [np.exp(-u * u / 2), 2**0.5 * u * np.exp(-u * u / 2)]
-            for n in range(2, len(_DEPARTURES) + 1):
+            for n in range(2, len(DEPARTURES) + 1):
                 hermite.append((2 / n) ** 0.5 * u * hermite[-1] - (1 - 1 / n) ** 0.5 * hermite[-2])
             envelopes = np.stack(hermite, axis=1)
-            in_phase = envelopes * np.cos(carrier)[:, None] * np.r_[1, _DEPARTURES][:, None]
-            across = envelopes[:, :3] * np.sin(carrier)[:, None] * _DEPARTURES[:3, None]
+            in_phase = envelopes * np.cos(carrier)[:, None] * np.r_[1, DEPARTURES][:, None]
+            across = envelopes[:, :3] * np.sin(carrier)[:, None] * DEPARTURES[:3, None]
             self._bases.update(zip(new, self._transform(np.hstack([in_phase, across])), strict=True))
         return np.array([self._bases[atom] for atom in atoms.tolist()])
