@@ -1,15 +1,21 @@
 """
-A subject's own head: MNE's sample dataset
-==========================================
+Using a subject's own MRI
+=========================
 
-With an MRI, pass the forward model and the noise covariance that you would give any of MNE's solvers. The
-first run downloads the dataset.
+If you have an MRI, give eeg-stss the forward model and the noise covariance that you would give any of MNE's
+inverse methods. This tutorial localizes the responses to a checkerboard in the left and in the right visual
+field, from MNE's sample dataset.
+
+.. note::
+   The script downloads MNE's sample dataset the first time that you run it. The manual is built with no
+   network, so its pictures and numbers come from a simulated stand-in, and yours will differ.
 """
 
 # %%
-# Read
-# ----
-# The files hold MEG too. ``localize`` takes the EEG, leaves out bad channels, and sets the reference.
+# Read the data
+# -------------
+# These files hold MEG as well as EEG, and one EEG channel is marked as bad. You need not prepare them:
+# :func:`eeg_stss.localize` takes the good EEG channels and sets the average reference on its own copy.
 
 import matplotlib.pyplot as plt
 import mne
@@ -27,21 +33,25 @@ noise_cov = mne.read_cov(folder / "sample_audvis-cov.fif")
 # %%
 # Localize two conditions
 # -----------------------
-# ``subjects_dir`` brings MNI coordinates, region names and the inflated cortex. The second condition reuses
-# the hyperparameters learned on the first, so that the two differ by their data alone.
+# ``subjects_dir`` is the FreeSurfer folder. With it, the result has MNI coordinates, region names and an
+# inflated cortex to draw on.
+#
+# The model's settings, such as the typical strength of a source, are learned from each response. Here the
+# second condition reuses those of the first, so that any difference between the two comes from their data.
 
 options = {"tmin": 0.06, "tmax": 0.22, "subjects_dir": subjects_dir}
 first = eeg_stss.localize(left, forward, noise_cov, **options)
 second = eeg_stss.localize(right, forward, noise_cov, prior=first.prior, **options)
 print(first.prior.describe())
 for result in (first, second):
-    print(f"{result.condition}: {result.peak()}")
+    print(result.condition, *result.patches(), sep="\n")
 
 # %%
-# Go on in MNE
-# ------------
-# ``stc`` has every vertex of the forward, so MNE's own tools work on it. A stimulus on one side should reach
-# the other hemisphere first.
+# Compare the hemispheres
+# -----------------------
+# ``result.stc`` is an ordinary source estimate on every vertex of the forward model, so you can morph it or
+# extract label time courses with MNE. Here we add up the activity in each hemisphere. A stimulus on one side
+# should reach the opposite hemisphere first.
 
 figure, axes = plt.subplots(2, sharex=True, sharey=True, layout="constrained")
 for ax, result in zip(axes, (first, second), strict=True):
@@ -50,12 +60,13 @@ for ax, result in zip(axes, (first, second), strict=True):
     ax.set(title=result.condition, ylabel="Summed activity (nA·m)")
 axes[0].legend()
 axes[1].set_xlabel("Time (ms)")
+plt.show()
 
 # %%
-# Export
-# ------
-# For other programs there are ``.stc`` and GIFTI maps, and tables of the patches and the regions.
+# Export for other programs
+# -------------------------
+# ``export`` writes the maps as MNE's ``.stc`` files and as GIFTI, and it writes tables that open in a
+# spreadsheet. :doc:`/result` describes each file.
 
 for path in first.export("left-visual/sample", overwrite=True):
-    print(path)
-plt.show()
+    print(path.name)

@@ -1,16 +1,21 @@
 """
-Reading support and uncertainty, beside dSPM and ``mixed_norm``
-===============================================================
+How sure is the result?
+=======================
 
-Three methods see the same EEG. dSPM gives a statistic at every vertex, and leaves the threshold to you.
-``mixed_norm`` picks a few dipoles, and says nothing of the others that would fit as well. The posterior gives
-each vertex a probability of being active, and its current an uncertainty. The first run downloads MNE's
-sample dataset.
+This tutorial gives the same EEG to dSPM, to MNE's ``mixed_norm`` and to eeg-stss. It then shows how to read
+the probabilities and the uncertainty that eeg-stss adds.
+
+.. note::
+   The script downloads MNE's sample dataset the first time that you run it. The manual is built with no
+   network, so its pictures and numbers come from a simulated stand-in, and yours will differ.
 """
 
 # %%
-# Three estimates
-# ---------------
+# Three estimates of one response
+# -------------------------------
+# dSPM gives a statistic at every vertex, and leaves the threshold to you. ``mixed_norm`` picks a few dipoles,
+# but does not say which others would fit as well. eeg-stss gives the current at each vertex, and also the
+# probability that the vertex is active, which is called the support.
 
 import matplotlib.pyplot as plt
 import mne
@@ -33,7 +38,7 @@ dspm = apply_inverse(window, make_inverse_operator(window.info, forward, noise_c
 sparse = mixed_norm(window, forward, noise_cov, alpha=40).expand(result.stc.vertices)
 
 # %%
-# Here is each at the time of the peak, seen from behind, with the strongest vertices drawn last.
+# The picture shows each map at the time of the peak. The head is seen from behind, and each dot is a vertex.
 
 peak = result.peak()
 sample = abs(result.times - peak.time).argmin()
@@ -41,8 +46,8 @@ x, _, z = 1e3 * forward["source_rr"].T
 maps = {
     "dSPM": dspm.data,
     "mixed_norm (nA·m)": 1e9 * sparse.data,
-    "Posterior mean (nA·m)": 1e9 * result.stc.data,
-    "Probability": result.support.data,
+    "eeg-stss: current (nA·m)": 1e9 * result.stc.data,
+    "eeg-stss: support": result.support.data,
 }
 figure, axes = plt.subplots(1, 4, figsize=(12, 3.4), layout="constrained")
 for ax, (name, data) in zip(axes, maps.items(), strict=True):
@@ -54,39 +59,45 @@ for ax, (name, data) in zip(axes, maps.items(), strict=True):
     figure.colorbar(dots, location="bottom", shrink=0.8)
 
 # %%
-# A vertex and a region are different questions
-# ---------------------------------------------
-# EEG seldom tells neighbours apart, so they share the probability: each may be unlikely while it is almost
-# certain that one of them is active. ``label_probability`` answers for a whole region, from the joint
-# posterior. Do not multiply or add the vertices' probabilities yourself: they are not independent.
+# Ask about a region, not a vertex
+# --------------------------------
+# EEG can seldom tell neighbouring vertices apart. Each of them may therefore be doubtful, although it is
+# almost certain that one of them is active. ``label_probability`` gives the probability that any part of a
+# region is active. Do not add or multiply the vertices' probabilities yourself, because they are not
+# independent.
 
 hemisphere = forward["src"][peak.hemi == "rh"]
 distance = np.linalg.norm(hemisphere["rr"] - hemisphere["rr"][peak.vertex], axis=1)
 around = mne.Label(np.flatnonzero(distance < 0.02), hemi=peak.hemi, name="around the peak")
 
-figure, (probability, current) = plt.subplots(2, sharex=True, layout="constrained")
+figure, probability = plt.subplots(figsize=(6.4, 3), layout="constrained")
 times = 1e3 * result.times
 probability.plot(times, result.support.data[peak.row], label="The peak's vertex")
 probability.plot(times, result.label_probability(around), label="Anywhere within 20 mm")
-probability.set(ylabel="Probability", ylim=(0, 1.02))
+probability.set(xlabel="Time (ms)", ylabel="Probability", ylim=(0, 1.02))
 probability.legend()
 
 # %%
-# The current's uncertainty
-# -------------------------
-# The mean and the standard deviation average over "active" and "silent". A small mean with a large deviation
-# is a source that may be strong, but may lie next door.
+# The uncertainty of the current
+# ------------------------------
+# The mean and the standard deviation allow for both possibilities, that the vertex is active and that it is
+# silent. A small mean with a large deviation therefore need not be a weak source. It may be a strong one that
+# could as well lie at a neighbouring vertex.
 
 mean, std = 1e9 * result.stc.data[peak.row], 1e9 * result.std.data[peak.row]
+figure, current = plt.subplots(figsize=(6.4, 3), layout="constrained")
 current.plot(times, mean, label="Mean")
 current.fill_between(times, mean - std, mean + std, alpha=0.2, label="± standard deviation")
 current.set(xlabel="Time (ms)", ylabel="Current (nA·m)")
 current.legend()
+plt.show()
 
 # %%
-# Onset, offset and area come with 90% credible intervals. Like every probability here, they hold under the
-# model: an error in the head model or in the electrodes' positions can move a patch further than they say.
+# What to report
+# --------------
+# The support and the standard deviation take the head model to be exact, which it never is. A patch's radius
+# allows for that error, so use the patch's probability and radius to say where a source lies. :doc:`/limits`
+# says how far each of these numbers can be trusted.
 
 for patch in result.patches():
     print(patch)
-plt.show()

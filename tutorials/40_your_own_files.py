@@ -1,20 +1,22 @@
 """
-Your own files
-==============
+From a continuous recording to its sources
+==========================================
 
-A continuous recording with events, clinical channel names, a single reference electrode and a dead channel:
-first from the command line, then from Python.
+Real files are seldom tidy. This one is continuous, and has clinical channel names, a single reference
+electrode and a dead channel. We localize it from the command line, and then from Python.
 """
 
 # %%
-# A stand-in for your recording
-# -----------------------------
-# It holds 40 trials of the demo's response. It is a FIF file; EDF, BDF, BrainVision and EEGLAB files work
-# the same way.
+# Make a recording to practise on
+# -------------------------------
+# Skip this step if you have a recording of your own. It repeats the demo's response 40 times in noise, and
+# marks each trial with an event named ``flash``. We save it as a FIF file, but EDF, BDF, BrainVision and
+# EEGLAB files work in the same way, as :doc:`/inputs` explains.
 
 import subprocess
 import sys
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
@@ -39,27 +41,39 @@ raw.save("clinic_raw.fif", overwrite=True)
 # %%
 # From the command line
 # ---------------------
-# ``run`` cuts epochs at the events, estimates the noise from their baselines, averages them and localizes the
-# average. It finds the electrodes by their names. Mark dead channels, since a row of zeros can pass for the
-# reference. Add ``--montage FILE`` for measured positions, and ``--highpass`` and ``--lowpass`` to filter.
+# ``eeg-stss run`` cuts the recording into trials at the events, learns the noise from them, and localizes
+# their average. It recognizes a name such as ``EEG PO7-Ref`` as the electrode PO7. Name any dead channel with
+# ``--bad``, because a flat channel can be mistaken for the reference electrode.
+#
+# If you measured the electrodes' positions, add ``--montage FILE``. To filter the recording first, add
+# ``--highpass`` and ``--lowpass``.
 
 options = "--condition flash --epoch -0.25 0.25 --tmin 0.05 --tmax 0.15 --export tsv --out clinic"
-subprocess.run([*EEG_STSS, "run", "clinic_raw.fif", "--bad", "EEG F5-Ref", *options.split()], check=True)
+command = [*EEG_STSS, "run", "clinic_raw.fif", "--bad", "EEG F5-Ref", *options.split()]
+print(subprocess.check_output(command, text=True))
 
-result = eeg_stss.read_result("clinic/clinic_flash-stss.h5")
-print(result, *result.warnings, sep="\n")
+# %%
+# The folder ``clinic`` now holds the result, its report, the tables and this picture.
+
+picture = plt.imread("clinic/clinic_flash.png")
+figure = plt.figure(figsize=(10, 10 * picture.shape[0] / picture.shape[1]))
+figure.add_axes((0, 0, 1, 1)).imshow(picture)
+figure.axes[0].set_axis_off()
+plt.show()
 
 # %%
 # From Python
 # -----------
-# Clean the data in MNE as you always do. Then pass the epochs or, as here, the average with the covariance of
-# single trials. Any reference will do, and the rank lost to ICA or to interpolation is found from the data.
+# Clean the data in MNE as you always do. Any reference will do, and eeg-stss notices by itself if ICA or
+# interpolation has lowered the rank of the data.
+#
+# Pass the epochs rather than their average. The trials show the noise better than one baseline can, and they
+# give each patch a p-value. To localize a difference between two conditions, add an argument such as
+# ``contrast="left - right"``.
 
 raw = mne.io.read_raw("clinic_raw.fif", preload=True)
 raw.info["bads"] = ["EEG F5-Ref"]
-raw.set_eeg_reference(projection=True)
 epochs = mne.Epochs(raw, event_id="flash", tmin=-0.25, tmax=0.25, reject={"eeg": 200e-6})
-noise_cov = mne.compute_covariance(epochs, tmax=0)
 
-result = eeg_stss.localize(epochs.average(), noise_cov=noise_cov, tmin=0.05, tmax=0.15)
-print(result.peak())
+result = eeg_stss.localize(epochs, tmin=0.05, tmax=0.15)
+print(*result.patches(), sep="\n")

@@ -2,14 +2,16 @@
 A study in one command
 ======================
 
-``eeg-stss batch`` localizes every subject, maps the group, and picks up where it left off.
+``eeg-stss batch`` localizes every subject of a study and maps the group. If it is interrupted, or if one file
+cannot be read, it keeps the work that is finished.
 """
 
 # %%
-# A small study
-# -------------
-# Two subjects get the demo's response, each with noise of their own. A third subject's file is damaged. A
-# table names them; a list of files or a BIDS folder would do as well.
+# Make a small study
+# ------------------
+# Two subjects get the demo's response, each with noise of their own, and a third subject's file is damaged. A
+# table lists the subjects, their files and their bad channels. You could give a list of files or a BIDS
+# folder instead.
 
 import csv
 import subprocess
@@ -36,35 +38,39 @@ for number in (1, 2):
 (folder / "subjects.csv").write_text("subject,file,bads\ns1,s1-ave.fif,\ns2,s2-ave.fif,T7\ns3,s3-ave.fif,\n")
 
 # %%
-# Run it
-# ------
-# The damaged file stops nobody else, but makes the exit code 1. Mend it and run the same command again: only
-# that subject and the group are computed. ``--jobs 2`` runs two subjects at once, ``--scheduler`` sends them
-# to a Dask cluster, and ``--dry-run`` lists the work without doing it.
+# Run the batch
+# -------------
+# The damaged file does not hold up the other subjects, but it makes the exit code 1. If you replace the file
+# and run the same command again, only that subject and the group are computed.
+#
+# For a larger study, ``--jobs 2`` localizes two subjects at once, and ``--scheduler`` sends them to a Dask
+# cluster. ``--dry-run`` lists the work without doing it. :doc:`/batch` has every option.
 
 options = "--tmin 0.05 --tmax 0.15 --out study"
 batch = subprocess.run([*EEG_STSS, "batch", "recordings/subjects.csv", *options.split()])
 print("Exit code:", batch.returncode)
 
 # %%
-# The overview
-# ------------
-# ``study/index.html`` links to each subject's report. ``summary.tsv`` says the same to a program.
+# See how each subject fared
+# --------------------------
+# Open ``study/index.html`` in a browser to see each subject's findings, with links to the reports. The table
+# ``study/summary.tsv`` holds the same for a spreadsheet or a program.
 
 with Path("study/summary.tsv").open(encoding="utf-8-sig", newline="") as file:
     for row in csv.DictReader(file, delimiter="\t"):
-        print(row["subject"], row["status"], row["error"] or f"peak at {row['peak_time_ms']} ms")
+        print(row["subject"], row["status"], row["error"] or f"findings: {row['n_findings']}")
 
 # %%
-# The group
-# ---------
-# Its ``stc`` is the mean activity, and its ``support`` the expected share of subjects in whom a vertex is
-# active. Both describe the group; neither is a statistical test. ``group.plot()`` opens them in the viewer.
+# Look at the group
+# -----------------
+# In the group's result, ``stc`` is the mean activity over subjects, and ``support`` is the expected share of
+# subjects in whom each vertex is active. These maps describe the group, and neither is a statistical test.
 
 group = eeg_stss.read_result("study/group/flash-stss.h5")
 print(group, group.peak(), sep="\n")
 
-figure, ax = plt.subplots(figsize=(11, 8), layout="constrained")
-ax.imshow(plt.imread("study/group/flash.png"))
-ax.set_axis_off()
+picture = plt.imread("study/group/flash.png")
+figure = plt.figure(figsize=(10, 10 * picture.shape[0] / picture.shape[1]))
+figure.add_axes((0, 0, 1, 1)).imshow(picture)
+figure.axes[0].set_axis_off()
 plt.show()

@@ -2,17 +2,26 @@ r"""
 The solver on arrays
 ====================
 
-``solve`` is the model of Andersen, Winther and Hansen with no EEG in it: :math:`Y = AX + E`, where few
-entries of :math:`X` are not zero, and those lie together in space and time. It is dense, and suits a few
-hundred unknowns.
+:func:`eeg_stss.solve` is the model of Andersen, Winther and Hansen on plain arrays. Use it to study the
+method, or for a sparse problem that is not EEG. It finds the sources :math:`X` from the measurements
+
+.. math:: Y = AX + E,
+
+where :math:`A` is known and :math:`E` is noise. It assumes that most entries of :math:`X` are zero, and that
+the others lie together in space and time. It works with full matrices, so it suits a few hundred sources.
 """
 
 # %%
-# A problem
-# ---------
-# An entry is active with probability :math:`\Phi(\gamma)`. The field :math:`\gamma` has the mean ``mu0``,
-# the spatial covariance ``sigma0``, and the memory ``alpha`` from one sample to the next. We draw sources
-# from this prior, and measure them with fewer sensors than there are sources.
+# Draw a problem from the prior
+# -----------------------------
+# An entry of :math:`X` is active with probability :math:`\Phi(\gamma)`, where :math:`\Phi` is the normal
+# distribution function and :math:`\gamma` is a smooth random field. From one sample to the next, the field
+# follows
+#
+# .. math:: \gamma_t \sim \mathcal{N}\left((1 - \alpha) \mu_0 + \alpha \gamma_{t-1},\ \beta \Sigma_0\right).
+#
+# The mean ``mu0`` sets how sparse the sources are, the covariance ``sigma0`` sets how far activity spreads,
+# and ``alpha`` sets how long it lasts. We draw 80 sources from this prior, and measure them with 32 sensors.
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -31,8 +40,9 @@ Y = A @ X + rng.normal(0, np.sqrt(noise_var), (n_sensors, n_times))
 # %%
 # Solve it, with and without memory
 # ---------------------------------
-# At ``alpha=0`` each sample is solved by itself. The log evidence tells which model fits better, without
-# knowing the truth.
+# With ``alpha=0`` each sample is solved by itself, whereas with ``alpha=0.98`` it borrows from its neighbours
+# in time. The model with the higher log evidence explains the data better, so you can choose between the two
+# without knowing the true sources.
 
 posteriors = {
     f"alpha = {alpha}": eeg_stss.solve(A, Y, noise_var=noise_var, **prior | {"alpha": alpha})
@@ -49,13 +59,13 @@ for ax, (name, support) in zip(axes, supports.items(), strict=True):
     ax.set(title=name, xlabel="Sample")
 axes[0].set_ylabel("Source")
 figure.colorbar(image, ax=axes, label="Probability")
+plt.show()
 
 # %%
 # Learn a hyperparameter
 # ----------------------
-# The evidence's gradient says which way each one should move. Told of four times the true noise, it points
-# down.
+# The gradient of the log evidence says which way each hyperparameter should move. Here we claim four times
+# the true noise variance. The derivative is negative, which tells us to lower it.
 
 mistaken = eeg_stss.solve(A, Y, noise_var=4 * noise_var, **prior)
 print(f"d log evidence / d noise_var = {eeg_stss.evidence_gradient(mistaken).noise_var:.0f}")
-plt.show()
