@@ -24,12 +24,12 @@ def installs(call):
 
 
 def test_it_installs_only_when_more_is_needed(call):
-    for command in ("demo", "demo", "test", "demo", "test"):
+    for command in ("demo", "demo", "docs", "demo", "docs", "test", "demo", "docs", "test"):
         assert bootstrap.main([command]) == 0
-    assert installs(call) == [".", ".[dev]"]
+    assert installs(call) == [".", ".[docs]", ".[dev]"]
     Path(bootstrap.ROOT, "pyproject.toml").write_text("two")
     bootstrap.main(["install"])
-    assert installs(call) == [".", ".[dev]", ".[dev]"]
+    assert installs(call) == [".", ".[docs]", ".[dev]", ".[dev]"]
 
 
 def test_a_failed_install_is_repeated_and_failed_tests_fail(call):
