@@ -1,10 +1,12 @@
-"""Check that `demo` and `run` work outside the checkout, installed from a wheel and from a git URL.
+"""Check that the README's examples work outside the checkout, installed from a wheel and from a git URL.
 
 Each check gets a new virtual environment. Only the declared dependencies are linked into it from the
 running one, so nothing is downloaded twice, and an import of anything undeclared fails.
 """
 
 import os
+import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -18,6 +20,17 @@ from pathlib import Path
 from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parent.parent
+EXAMPLES = {  # how each of the README's examples is run, and the files that it must leave
+    "sh": (
+        ["sh", "-e", "-c"],
+        [
+            f"{out}/*{ending}"
+            for out in ("eeg-stss-demo", "results")
+            for ending in ("-stss.h5", ".png", ".html")
+        ],
+    ),
+    "python": (["python", "-c"], ["report.html"]),
+}
 
 
 def dependencies() -> list[Distribution]:
@@ -37,7 +50,32 @@ def dependencies() -> list[Distribution]:
     return list(found.values())
 
 
-def check(source: str, folder: Path) -> None:
+def readme_example(language: str) -> str:
+    """Return the README's first block of code in a language."""
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "README.md").read_text("utf-8"), re.M | re.S)[0]
+
+
+def without_network() -> list[str]:
+    """Return the start of a command that cuts it off from the network, where the system allows that."""
+    unshare = ["unshare", "--map-root-user", "--net"]
+    if shutil.which("unshare") and not subprocess.run([*unshare, "true"], capture_output=True).returncode:
+        return unshare
+    print("This system cannot cut a process off from the network, so the example runs with it.", flush=True)
+    return []
+
+
+def run_example(language: str, commands: Path, folder: Path) -> None:
+    """Run the README's first example as it stands, in a new folder, with `commands` first on the path."""
+    interpreter, outputs = EXAMPLES[language]
+    folder.mkdir()
+    environment = os.environ | {"PATH": f"{commands}{os.pathsep}{os.environ['PATH']}"}
+    command = [*without_network(), *interpreter, readme_example(language)]
+    subprocess.run(command, cwd=folder, env=environment, check=True)
+    if missing := [pattern for pattern in outputs if not any(folder.glob(pattern))]:
+        sys.exit(f"The README's {language} example wrote no {', '.join(missing)}")
+
+
+def check(source: str, folder: Path, languages: list[str]) -> None:
     print(f"-- {source}", flush=True)
     environment = folder / "environment"
     venv.create(environment, symlinks=True)
@@ -50,15 +88,8 @@ def check(source: str, folder: Path) -> None:
 
     command = environment / "bin" / "eeg-stss"
     subprocess.run([command, "data", "list"], cwd=folder, check=True)
-    subprocess.run([command, "demo", "--out", "demo"], cwd=folder, check=True)
-    window = ["--tmin", "0.08", "--tmax", "0.12"]
-    subprocess.run(
-        [command, "run", "demo/simulated-ave.fif", *window, "--out", "run"], cwd=folder, check=True
-    )
-    for out in ("demo", "run"):
-        for pattern in ("*-stss.h5", "*.png", "*.html"):
-            if not any((folder / out).glob(pattern)):
-                sys.exit(f"Installed from {source}, {out} wrote no {pattern}")
+    for language in languages:
+        run_example(language, command.parent, folder / language)
 
 
 def main() -> None:
@@ -71,8 +102,8 @@ def main() -> None:
         with tarfile.open(next(scratch.glob("*.tar.gz"))) as sdist:
             if not any(Path(member).parts[1:] == ("data_manifest.yaml",) for member in sdist.getnames()):
                 sys.exit("The sdist lacks data_manifest.yaml")
-        check(str(next(scratch.glob("*.whl"))), scratch / "wheel")
-        check(f"git+{ROOT.as_uri()}", scratch / "git")
+        check(str(next(scratch.glob("*.whl"))), scratch / "wheel", ["sh", "python"])
+        check(f"git+{ROOT.as_uri()}", scratch / "git", ["sh"])
 
 
 if __name__ == "__main__":
