@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import mne
 
-from .messages import warn
+from .messages import record_warnings, warn
 
 T = TypeVar("T")
 _DAMAGE = re.compile("Invalid tag|tag directory missing|Split raw file detected but next file")
@@ -20,17 +20,25 @@ _HARMLESS = re.compile(
 )
 
 
+class InputError(ValueError):
+    """A fault of a user's file, in a message that names the cause and the remedy. `guarded` passes it on."""
+
+
 @contextmanager
 def guarded(path: Path, what: str) -> Iterator[None]:
     """Report any failure inside the block as a fault of `path`, and pass on the warnings that matter."""
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        mne.use_log_level("warning"),
+        record_warnings() as ours,
+    ):
         warnings.simplefilter("always", RuntimeWarning)
         try:
             yield
             damage = next((item.message for item in caught if _DAMAGE.search(str(item.message))), None)
             if damage:
                 raise EOFError(damage)
-        except (MemoryError, PermissionError):
+        except (InputError, MemoryError, PermissionError):
             raise
         except Exception as error:  # readers fail with anything from KeyError to AssertionError
             cause = _one_line(error) or type(error).__name__
@@ -43,7 +51,9 @@ def guarded(path: Path, what: str) -> Iterator[None]:
                 remedy = "Install the package that MNE needs for this format."
             raise ValueError(f"{path} cannot be read as {what} ({cause}). {remedy}") from error
     for item in caught:
-        if issubclass(item.category, RuntimeWarning) and not _HARMLESS.search(str(item.message)):
+        if str(item.message) in ours:
+            warn(str(item.message))
+        elif issubclass(item.category, RuntimeWarning) and not _HARMLESS.search(str(item.message)):
             warn(f"{path.name}: {_one_line(item.message)}.")
 
 
