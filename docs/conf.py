@@ -62,6 +62,7 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
+html_context = {"default_mode": "auto"}
 html_show_copyright = False
 html_show_sourcelink = False
 html_sidebars = {"index": []}

@@ -9,9 +9,10 @@ electrode and a dead channel. We localize it from the command line, and then fro
 # %%
 # Make a recording to practise on
 # -------------------------------
-# Skip this step if you have a recording of your own. It repeats the demo's response 40 times in noise, and
-# marks each trial with an event named ``flash``. We save it as a FIF file, but EDF, BDF, BrainVision and
-# EEGLAB files work in the same way, as :doc:`/inputs` explains.
+# Skip this step if you have a recording of your own. It takes the scalp map of the demo's occipital source,
+# lets it rise and fall around 100 ms in each of 40 noisy trials, and marks the trials with an event named
+# ``flash``. We save it as a FIF file, but EDF, BDF, BrainVision and EEGLAB files work in the same way, as
+# :doc:`/inputs` explains.
 
 import subprocess
 import sys
@@ -27,7 +28,9 @@ subprocess.run([*EEG_STSS, "demo"], check=True)
 response = mne.read_evokeds("eeg-stss-demo/simulated-ave.fif", condition=0)
 
 n_trials, sfreq = 40, response.info["sfreq"]
-data = np.tile(response.data, n_trials)
+scalp_map = response.get_data(tmin=0.08, tmax=0.12).mean(axis=1)
+waveform = np.exp(-0.5 * ((response.times - 0.1) / 0.02) ** 2)
+data = np.tile(np.outer(scalp_map, waveform), n_trials)
 data += np.random.default_rng(0).normal(0, 10e-6, data.shape)
 data -= data[response.ch_names.index("Cz")]
 data[response.ch_names.index("F5")] = 0
@@ -48,7 +51,7 @@ raw.save("clinic_raw.fif", overwrite=True)
 # If you measured the electrodes' positions, add ``--montage FILE``. To filter the recording first, add
 # ``--highpass`` and ``--lowpass``.
 
-options = "--condition flash --epoch -0.25 0.25 --tmin 0.05 --tmax 0.15 --export tsv --out clinic"
+options = "--condition flash --epoch -0.25 0.25 --tmin 0 --tmax 0.2 --export tsv --out clinic"
 command = [*EEG_STSS, "run", "clinic_raw.fif", "--bad", "EEG F5-Ref", *options.split()]
 print(subprocess.check_output(command, text=True))
 
@@ -75,5 +78,5 @@ raw = mne.io.read_raw("clinic_raw.fif", preload=True)
 raw.info["bads"] = ["EEG F5-Ref"]
 epochs = mne.Epochs(raw, event_id="flash", tmin=-0.25, tmax=0.25, reject={"eeg": 200e-6})
 
-result = eeg_stss.localize(epochs, tmin=0.05, tmax=0.15)
+result = eeg_stss.localize(epochs, tmin=0, tmax=0.2)
 print(*result.patches(), sep="\n")
