@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -76,6 +77,19 @@ def cached_arrays(name: str, build: Callable[[], dict[str, np.ndarray]]) -> dict
             return dict(arrays)
 
     return cached_file(f"{name}.npz", build, write, read)
+
+
+def remembered_arrays(name: str, build: Callable[[], dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Like `cached_arrays`, but the latest entries also stay in memory. Each caller gets its own copies."""
+    entry = _memory(cache_dir() / name)
+    if not entry:
+        entry.update(cached_arrays(name, build))
+    return {key: array.copy() for key, array in entry.items()}
+
+
+@lru_cache(maxsize=16)  # the template's entries, and those of one more head
+def _memory(path: Path) -> dict[str, np.ndarray]:
+    return {}
 
 
 def _checksum(path: Path) -> bytes:

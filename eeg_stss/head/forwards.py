@@ -6,6 +6,7 @@ from functools import partial
 
 import mne
 import numpy as np
+from mne.utils import logger
 
 from .._util.cache import cached_file
 from .fsaverage import standard_sites, to_head
@@ -19,9 +20,13 @@ _CONJUGATE, _OPPOSED = np.array([0.7, 1.0, 1.0]), 0.2  # the eyes mostly move to
 
 
 def cached_bem(key: str, surfaces: Callable[[], list[dict]]) -> mne.bem.ConductorModel:
+    def build() -> mne.bem.ConductorModel:
+        logger.info("Solving how the skull and scalp conduct, the longest step; later runs reuse it")
+        return mne.make_bem_solution(surfaces(), verbose="error")
+
     return cached_file(
         f"{key}-bem-sol.fif",
-        lambda: mne.make_bem_solution(surfaces(), verbose="error"),
+        build,
         lambda bem, path: mne.write_bem_solution(path, bem, verbose="error"),
         partial(mne.read_bem_solution, verbose="error"),
     )

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from mne.utils import logger
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import dijkstra
 
-from .._util.cache import cached_arrays, fingerprint
+from .._util.cache import fingerprint, remembered_arrays
 from ..prior import SHORTEST_MM
 from .mesh import Mesh
 
@@ -36,7 +37,7 @@ class Modes:
 def diffusion_modes(mesh: Mesh) -> Modes:
     """Return the modes of `mesh`, from the cache if they are there."""
     key = fingerprint(1, mesh.edges.indptr, mesh.edges.indices, mesh.edges.data, mesh.sizes)
-    return Modes(**cached_arrays(f"modes-{key}", lambda: _find_modes(mesh)))
+    return Modes(**remembered_arrays(f"modes-{key}", lambda: _find_modes(mesh)))
 
 
 def kernel_root(modes: Modes, length_mm: float, variance: float) -> np.ndarray:
@@ -54,6 +55,7 @@ def kernel_root(modes: Modes, length_mm: float, variance: float) -> np.ndarray:
 
 def _find_modes(mesh: Mesh) -> dict[str, np.ndarray]:
     """Factor the kernel of length SHORTEST_MM as H Hᵀ, with H spreading each landmark around it."""
+    logger.info(f"Finding the smooth modes of {len(mesh.sizes):,} sources; later runs reuse them")
     width = SHORTEST_MM / np.sqrt(2)
     landmarks, cells = _landmarks(mesh, 0.8 * width)
     weights = np.bincount(cells, mesh.sizes)
@@ -111,5 +113,5 @@ def smoothing_matrix(mesh: Mesh, width_mm: float) -> sparse.csr_array:
         return {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr}
 
     key = fingerprint(1, mesh.edges.indptr, mesh.edges.indices, mesh.edges.data, float(width_mm))
-    arrays = cached_arrays(f"patches-{key}", build)
+    arrays = remembered_arrays(f"patches-{key}", build)
     return sparse.csr_array((arrays["data"], arrays["indices"], arrays["indptr"]), shape=(n, n))

@@ -1,7 +1,6 @@
 """Which sources lie on cortex, and not on the medial wall that closes each hemisphere's surface."""
 
 import os
-from functools import cache
 from pathlib import Path
 
 import mne
@@ -10,6 +9,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
+from .._util.cache import remembered_arrays
 from .._util.messages import warn
 from . import fsaverage
 from .mesh import edge_lengths
@@ -33,7 +33,7 @@ def cortex_mask(src: mne.SourceSpaces, subjects_dir: str | os.PathLike[str] | No
             vertices = part["vertno"]
             if vertices.max() >= fsaverage.N_VERTICES:
                 vertices = KDTree(part["rr"][: fsaverage.N_VERTICES]).query(part["rr"][vertices])[1]
-            masks[index] = _template_cortex(hemi)[vertices]
+            masks[index] = _template(hemi)["cortex"][vertices]
         elif (cortex := _own_cortex(part, hemi, subjects_dir)) is not None:
             masks[index] = cortex[part["vertno"]]
     mask = np.concatenate(masks)
@@ -42,18 +42,18 @@ def cortex_mask(src: mne.SourceSpaces, subjects_dir: str | os.PathLike[str] | No
 
 def _is_fsaverage(part: dict, hemi: str) -> bool:
     """Go by shape, which also recognizes a renamed copy, or one that was scaled to a subject's head."""
-    return part["np"] in _ICOSAHEDRAL and np.median(misfit(part["rr"][:642], _white(hemi)[0][:642])) < 8
+    if part["np"] not in _ICOSAHEDRAL:
+        return False
+    return np.median(misfit(part["rr"][:642], _template(hemi)["outline"])) < 8
 
 
-@cache
-def _white(hemi: str) -> list[np.ndarray]:
-    return fsaverage.cortex_data("white", hemi)
+def _template(hemi: str) -> dict[str, np.ndarray]:
+    return remembered_arrays(f"template-{fsaverage.VERSION}-{hemi}-cortex", lambda: _find_cortex(hemi))
 
 
-@cache
-def _template_cortex(hemi: str) -> np.ndarray:
+def _find_cortex(hemi: str) -> dict[str, np.ndarray]:
     """The wall is the one large area with no grey matter, and the hippocampus and amygdala below it."""
-    points, triangles = _white(hemi)
+    points, triangles = fsaverage.cortex_data("white", hemi)
     graph = edge_lengths(points, triangles).tocsr()
     thin = np.flatnonzero(fsaverage.cortex_data("thick", hemi)[0] < 1.0)
     pieces = connected_components(graph[thin][:, thin])[1]
@@ -62,7 +62,7 @@ def _template_cortex(hemi: str) -> np.ndarray:
     # Those two are grey matter but no cortex. They form a band that widens from 7 mm at the back to 24 mm.
     _, y, z = points.T
     band = np.where((z < 0) & (y < 5), np.interp(y, (-42, -12), (7, 24)), 0)
-    return distance > band
+    return {"cortex": distance > band, "outline": points[:642]}
 
 
 def _own_cortex(part: dict, hemi: str, subjects_dir: str | os.PathLike[str] | None) -> np.ndarray | None:

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from .._util.cache import cached_arrays, fingerprint
+from .._util.cache import fingerprint, remembered_arrays
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,25 @@ def edge_lengths(points: np.ndarray, triangles: np.ndarray) -> sparse.coo_array:
     return sparse.coo_array((lengths, (a, b)), shape=(len(points),) * 2)
 
 
+def nearest_on_triangles(
+    targets: np.ndarray, points: np.ndarray, triangles: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the three corners around the nearest spot of the surface to each target, and their weights."""
+    near = triangles[KDTree(points[triangles].mean(1)).query(targets, 12)[1]]
+    corners = points[near] - targets[:, None, None]  # (target, triangle, corner, axis)
+    sides = np.roll(corners, -1, axis=2) - corners
+    # The spot lies inside a triangle, where the weights are the areas that face the corners, or on a side.
+    normals = np.cross(sides[:, :, :1], sides[:, :, 1:2])
+    areas = np.roll(np.sum(np.cross(corners, sides) * normals, axis=3), -1, axis=2)
+    inside = areas.clip(0) / areas.clip(0).sum(2, keepdims=True)
+    along = (-np.sum(corners * sides, axis=3) / np.sum(sides**2, axis=3)).clip(0, 1)[..., None]
+    on_sides = (1 - along) * np.eye(3) + along * np.roll(np.eye(3), 1, axis=1)
+    weights = np.concatenate([inside[:, :, None], on_sides], axis=2)
+    distances = np.linalg.norm(weights @ corners, axis=3).reshape(len(targets), -1)
+    rows, (triangle, kind) = np.arange(len(targets)), np.divmod(distances.argmin(1), 4)
+    return near[rows, triangle], weights[rows, triangle, kind]
+
+
 def source_meshes(src: mne.SourceSpaces) -> list[Mesh]:
     """Return one mesh for each part of `src`, on the vertices in use."""
     return [_surface_mesh(part) if part["type"] == "surf" else _grid_mesh(part) for part in src]
@@ -57,7 +76,7 @@ def _surface_mesh(part: dict) -> Mesh:
     # Rounded edge lengths are the same in head and MRI coordinates, so all caps on one cortex share an entry.
     shape = np.linalg.norm(points[triangles[:64, 0]] - points[triangles[-64:, 0]], axis=1).round(1)
     key = fingerprint(1, triangles, sources, shape, round(float(points.var(0).sum()), 1))
-    arrays = cached_arrays(f"mesh-{key}", lambda: _measure(points, triangles, sources))
+    arrays = remembered_arrays(f"mesh-{key}", lambda: _measure(points, triangles, sources))
     edges = sparse.csr_array((arrays["lengths"], tuple(arrays["pairs"])), shape=(len(sources),) * 2)
     return Mesh(edges, arrays["areas"], True)
 

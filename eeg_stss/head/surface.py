@@ -7,7 +7,7 @@ import numpy as np
 from nibabel import freesurfer
 from scipy.sparse.csgraph import dijkstra
 
-from .._util.cache import cached_arrays, fingerprint
+from .._util.cache import fingerprint, remembered_arrays
 from .mesh import Mesh, edge_lengths
 
 _FILLER_MM = 6.0  # the mesh's spacing where the cortex has no sources
@@ -108,4 +108,4 @@ def _coarse_triangles(part: dict, mesh: Mesh) -> np.ndarray:
         return {"triangles": corners[(corners != corners[:, [1, 2, 0]]).all(1) & (corners >= 0).all(1)]}
 
     key = fingerprint(1, triangles, sources, round(spacing, 2), round(float(points.var(0).sum()), 1))
-    return cached_arrays(f"triangles-{key}", build)["triangles"]
+    return remembered_arrays(f"triangles-{key}", build)["triangles"]

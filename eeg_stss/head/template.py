@@ -9,13 +9,16 @@ from pathlib import Path
 import mne
 import nibabel as nib
 import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import logger
 
-from .._util.cache import cache_dir, cached_arrays, cached_file, fingerprint
+from .._util.cache import cache_dir, cached_file, fingerprint, remembered_arrays
 from .._util.files import atomic_path
 from . import fsaverage
 from .electrodes import fit_electrodes, with_positions
 from .forwards import CONDUCTIVITY, cached_bem, cached_forward, pick_rows
 from .fsaverage import VERSION, standard_sites
+from .mesh import nearest_on_triangles
 
 _SURFACES = {"white": "white", "pial": "pial", "inflated": "infl", "sphere": "sphere", "sphere.reg": "sphere"}
 
@@ -23,35 +26,71 @@ _SURFACES = {"white": "white", "pial": "pial", "inflated": "infl", "sphere": "sp
 def template_forward(info: mne.Info) -> mne.Forward:
     """Return the template's forward for the EEG channels of `info` that can be placed on its scalp.
 
-    It has free orientations and 2,562 sources a hemisphere. Its source space is shared between calls: copy
-    the forward before changing it in place.
+    It has free orientations and 2,562 sources a hemisphere.
     """
-    return forward_at(fit_electrodes(info))
+    return forward_at(fit_electrodes(info)).copy()
 
 
 def forward_at(positions: dict[str, np.ndarray]) -> mne.Forward:
-    """Return the template's forward for electrodes that already lie on its scalp, in head coordinates."""
-    cap = {tuple(point) for point in positions.values()}
-    sites = {tuple(point) for point in standard_sites().values()}
-    points = tuple(sorted(sites if cap <= sites else cap))  # one forward serves every cap of 10-05 sites
+    """Return the template's forward for electrodes that already lie on its scalp, in head coordinates.
+
+    Its source space is shared between calls. Two cached forwards serve all caps: that of the 10-05 sites, and
+    that of the vertices of the BEM's scalp, between which the BEM's potential is linear.
+    """
+    cap = [tuple(point) for point in positions.values()]
+    points = sorted({tuple(point) for point in standard_sites().values()})
+    if not set(cap) <= set(points):
+        vertices, triangles = _bem_scalp()
+        if len(cap) <= len(vertices):
+            return _interpolated(positions, vertices, triangles)
+        points = sorted(set(cap))
     rows = {point: row for row, point in enumerate(points)}
-    picks = [rows[tuple(point)] for point in positions.values()]
-    return pick_rows(_forward(points, cache_dir()), picks, list(positions))
+    return pick_rows(_forward(tuple(points), cache_dir()), [rows[point] for point in cap], list(positions))
+
+
+def _interpolated(
+    positions: dict[str, np.ndarray], vertices: np.ndarray, triangles: np.ndarray
+) -> mne.Forward:
+    whole = _forward(tuple(map(tuple, vertices)), cache_dir())
+    corners, weights = nearest_on_triangles(np.array(list(positions.values())), vertices, triangles)
+    forward = pick_rows(whole, range(len(positions)), list(positions))
+    for row, (channel, point) in enumerate(zip(forward["info"]["chs"], positions.values(), strict=True)):
+        channel["loc"][:3] = point
+        forward["sol"]["data"][row] = weights[row] @ whole["sol"]["data"][corners[row]]
+    forward["_orig_sol"][:] = forward["sol"]["data"]  # MNE starts from this when it changes orientations
+    return forward
 
 
 @lru_cache(maxsize=2)
 def _forward(points: tuple[tuple[float, ...], ...], cache: Path) -> mne.Forward:
     def build() -> mne.Forward:
-        mne.utils.logger.info("Computing the template head's forward model; later runs reuse it")
         positions = {f"E{row}": np.array(point) for row, point in enumerate(points)}
         info = with_positions(mne.create_info(list(positions), 1000.0, "eeg"), positions)
-        bem = cached_bem(
-            fingerprint("template", VERSION, CONDUCTIVITY),
-            lambda: mne.make_bem_model("fsaverage", 3, CONDUCTIVITY, subjects_dir(), verbose="error"),
-        )
-        return mne.make_forward_solution(info, fsaverage.head_to_mri(), _sources(), bem, verbose="error")
+        sources, bem = _sources(), _bem()
+        logger.info("Computing the template head's lead field; later runs reuse it")
+        return mne.make_forward_solution(info, fsaverage.head_to_mri(), sources, bem, verbose="error")
 
-    return cached_forward(fingerprint("template", VERSION, CONDUCTIVITY, np.round(points, 6) + 0.0), build)
+    forward = cached_forward(fingerprint("template", VERSION, CONDUCTIVITY, np.round(points, 6) + 0.0), build)
+    forward["sol"]["data"] = np.ascontiguousarray(forward["sol"]["data"])  # so that rows are quick to pick
+    return forward
+
+
+def _bem() -> mne.bem.ConductorModel:
+    return cached_bem(
+        fingerprint("template", VERSION, CONDUCTIVITY),
+        lambda: mne.make_bem_model("fsaverage", 3, CONDUCTIVITY, subjects_dir(), verbose="error"),
+    )
+
+
+def _bem_scalp() -> tuple[np.ndarray, np.ndarray]:
+    """Return the vertices, in head coordinates, and the triangles of the BEM's outer surface."""
+
+    def build() -> dict[str, np.ndarray]:
+        (scalp,) = (layer for layer in _bem()["surfs"] if layer["id"] == FIFF.FIFFV_BEM_SURF_ID_HEAD)
+        return {"vertices": fsaverage.to_head(scalp["rr"]), "triangles": scalp["tris"]}
+
+    scalp = remembered_arrays(f"template-{VERSION}-scalp", build)
+    return scalp["vertices"], scalp["triangles"]
 
 
 def _sources() -> mne.SourceSpaces:
@@ -67,7 +106,7 @@ def _sources() -> mne.SourceSpaces:
 
 def subjects_dir() -> Path:
     """Return a FreeSurfer folder with an ``fsaverage`` of 10,242 vertices a hemisphere, and its BEM."""
-    files = cached_arrays(f"template-{VERSION}-subject", _subject_files)
+    files = remembered_arrays(f"template-{VERSION}-subject", _subject_files)
     try:
         return _unpack(files, cache_dir() / f"subjects-{VERSION}")
     except OSError:  # the cache cannot be written
@@ -90,6 +129,7 @@ def _spare_folder() -> tempfile.TemporaryDirectory:
 
 
 def _subject_files() -> dict[str, np.ndarray]:
+    logger.info("Building the template head, which is done once and takes about ten seconds")
     files = {}
     with tempfile.TemporaryDirectory() as folder:
         for name, write in _writers().items():

@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
+from eeg_stss._util.cache import cache_dir
 from eeg_stss.head import fsaverage, template
+from eeg_stss.head.electrodes import with_positions
 from eeg_stss.head.forwards import cached_forward
 from eeg_stss.head.fsaverage import standard_sites
 from eeg_stss.head.template import forward_at, template_forward
@@ -63,21 +65,40 @@ def test_caps_of_standard_sites_share_one_forward(monkeypatch):
 
 
 def test_a_changed_forward_does_not_reach_the_next_caller():
-    template_forward(make_info())["sol"]["data"][:] = 0
-    assert template_forward(make_info())["sol"]["data"].all()
+    changed = template_forward(make_info())
+    changed["sol"]["data"][:] = changed["source_rr"][:] = changed["src"][0]["rr"][:] = 0
+    fresh = template_forward(make_info())
+    assert fresh["sol"]["data"].all() and fresh["source_rr"].any() and fresh["src"][0]["rr"].any()
 
 
-def test_the_key_changes_with_positions_and_conductivity_but_not_with_order(monkeypatch):
-    keys, forward = [], template_forward(make_info())
+def off_the_sites(seed):
+    points = np.array([standard_sites()[name] for name in NAMES])
+    points = fsaverage.nearest_on_scalp(points + np.random.default_rng(seed).normal(0, 0.005, (32, 3)))[0]
+    return dict(zip(NAMES, points, strict=True))
+
+
+def test_a_new_cap_has_the_gain_that_mne_computes_for_it():
+    cap = off_the_sites(0)
+    forward = mne.convert_forward_solution(forward_at(cap), verbose="error")
+    points = forward["source_rr"][::200]
+    in_mri = {"rr": mne.transforms.apply_trans(fsaverage.head_to_mri(), points), "nn": 0 * points + [0, 0, 1]}
+    src = mne.setup_volume_source_space(pos=in_mri, verbose="error")
+    info = with_positions(make_info(NAMES, None), cap)
+    truth = mne.make_forward_solution(info, fsaverage.head_to_mri(), src, template._bem(), verbose="error")
+    ours = forward["sol"]["data"].reshape(32, -1, 3)[:, ::200].reshape(32, -1)
+    np.testing.assert_allclose(ours, truth["sol"]["data"], atol=1e-4 * ours.std())
+    np.testing.assert_allclose(positions(forward["info"]), positions(info), atol=1e-7)
+
+
+def test_new_caps_share_one_key_that_changes_with_the_conductivity(monkeypatch):
+    keys, forward = [], template._forward(tuple(map(tuple, template._bem_scalp()[0])), cache_dir())
     monkeypatch.setattr(template, "cached_forward", lambda key, build: keys.append(key) or forward)
     monkeypatch.setattr(template, "_forward", template._forward.__wrapped__)
-    cap = {name: standard_sites()[name] + 1e-3 for name in NAMES}
-    forward_at(cap)
-    forward_at(dict(reversed(cap.items())))
-    forward_at(cap | {"Cz": cap["Cz"] + 1e-4})
+    forward_at(off_the_sites(0))
+    forward_at(off_the_sites(1))
     monkeypatch.setattr(template, "CONDUCTIVITY", (0.3, 0.01, 0.3))
-    forward_at(cap)
-    assert keys[0] == keys[1] and len(set(keys)) == 3
+    forward_at(off_the_sites(0))
+    assert keys[0] == keys[1] != keys[2]
 
 
 def test_a_forward_cut_short_in_the_cache_is_rebuilt(tmp_path, monkeypatch):

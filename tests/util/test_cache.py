@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from eeg_stss._util.cache import cached_arrays, cached_file, fingerprint
+from eeg_stss._util.cache import cached_arrays, cached_file, fingerprint, remembered_arrays
 
 WORKER = """
 import sys
@@ -112,3 +112,10 @@ def test_a_second_process_waits_for_the_first_and_builds_only_if_that_dies(kille
                 first.kill()
             assert first.communicate(timeout=60)[0] == ("" if killed else "10\n")
             assert second.communicate(timeout=60)[0] == ("building\n10\n" if killed else "10\n")
+
+
+def test_remembered_arrays_need_no_disk_and_are_each_callers_own(tmp_path, monkeypatch):
+    monkeypatch.setenv("EEG_STSS_CACHE", str(tmp_path))
+    remembered_arrays("entry", lambda: {"values": np.arange(3)})["values"][:] = 0
+    (tmp_path / "entry.npz").unlink()
+    assert remembered_arrays("entry", lambda: pytest.fail("built again"))["values"].tolist() == [0, 1, 2]
