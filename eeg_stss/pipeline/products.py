@@ -8,7 +8,7 @@ import mne
 
 from ..api.result import GroupResult, Result
 from ..result.findings import NOTHING_IN_GROUP, Listed, split, subjects_with_findings, verdict
-from ..result.tables import write_tsv
+from ..result.tables import region_cells, write_tsv
 from ..viz.report.index import Entry, write_index
 from .job import Job, Outcome, Products
 
@@ -20,6 +20,7 @@ _FIGURES = (
 _FINDINGS = (
     *("finding", "n_findings", "n_candidates", "finding_time_ms", "finding_hemi", "finding_region"),
     *("finding_mni_x", "finding_mni_y", "finding_mni_z", "finding_probability", "radius_mm", "p_value"),
+    "finding_regions",
 )
 COLUMNS = (
     *("subject", "session", "condition", "status", "error", *_FIGURES, "warnings", "input", "result"),
@@ -117,6 +118,7 @@ def _finding_figures(findings: list[Listed], candidates: list[Listed]) -> dict[s
             "finding_probability": float(patch.probability),
             "radius_mm": None if patch.radius_mm is None else float(patch.radius_mm),
             "p_value": None if patch.p_value is None else float(patch.p_value),
+            "finding_regions": region_cells(patch.regions)[-1],
         }
     return {name: value for name, value in figures.items() if value is not None}
 

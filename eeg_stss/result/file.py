@@ -41,7 +41,7 @@ def read_maps(fname: PathLike) -> AnyResult:
             _moments=tree["moments"],
             _whitened_residual=tree["whitened_residual"],
             _history=tree["history"],
-            _generators=None if generators is None else tuple(Generator(**each) for each in generators),
+            _generators=None if generators is None else tuple(map(_read_generator, generators)),
             _sampler=StoredDraws(_read_draws(tree["draws"], tree["stc"].size)),
             **shared,
         )
@@ -98,6 +98,10 @@ def _read_prior(tree: Tree, path: Path) -> Prior:
             f"{path} has hyperparameters that this version leaves out of result.prior: {', '.join(unknown)}."
         )
     return Prior(**{name: _as_tuples(value) for name, value in tree.items() if name in known})
+
+
+def _read_generator(tree: Tree) -> Generator:
+    return Generator(**{name: _as_tuples(value) for name, value in tree.items()})
 
 
 def _as_tuples(value: Any) -> Any:

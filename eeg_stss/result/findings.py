@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .group import GroupMaps
 from .patches import Patch, evidence, is_finding
-from .text import FINDING_PROBABILITY, count
+from .text import FINDING_PROBABILITY, count, regions_text
 
 NOTHING = f"Nothing stands out: no patch reaches a probability of {FINDING_PROBABILITY:g}."
 NOTHING_IN_GROUP = "Nothing stands out: no subject has a finding."
@@ -20,7 +20,8 @@ class Listed(NamedTuple):
 
     def __str__(self) -> str:
         kind, doubt = ("finding", "") if is_finding(self.patch) else ("candidate", " (may be noise)")
-        return f"{kind} {self.number}{doubt}: {self.patch.peak._where()}; {evidence(self.patch)}"
+        regions = f"; centre in {regions_text(self.patch.regions)}" if self.patch.regions else ""
+        return f"{kind} {self.number}{doubt}: {self.patch.peak._where()}; {evidence(self.patch)}{regions}"
 
 
 def split(patches: Sequence[Patch]) -> tuple[list[Listed], list[Listed]]:

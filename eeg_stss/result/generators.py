@@ -1,13 +1,15 @@
 """The generators that a result keeps, and the patches that they make with the joint draws of the support."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 _SAME_MM = 20.0  # generators this near, and active without a long pause, are one patch
 _LEAST_REACH_MM = 35.0  # a patch may spread this far from its centre, or as far as its radius
+_N_CENTRES = 100
+_RADIUS_PER_DEVIATION = 2.5  # holds 90 % of a Gaussian in three dimensions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +26,11 @@ class Generator:
         As in `Patch`.
     strength : float
         The length of its scalp map at the peak, in V.
+    centres : tuple of int
+        Equally likely draws of the source at its centre, as if the head model were exact. Empty if they were
+        not stored: the centre is then taken to scatter evenly around `row`, as far as the radius says.
+    shift_mm : float
+        The standard deviation, along each axis, by which the head model's error moves that centre.
     """
 
     row: int
@@ -34,6 +41,28 @@ class Generator:
     radius_mm: float
     strength: float
     p_value: float | None = None
+    centres: tuple[int, ...] = field(default=(), repr=False)
+    shift_mm: float = 0.0
+
+
+def draw_centres(rows: np.ndarray, posterior: np.ndarray) -> tuple[int, ...]:
+    """Draw from `rows` with the weights `posterior`, at evenly spaced quantiles, so without chance."""
+    order = np.argsort(-posterior, kind="stable")
+    cumulative = np.cumsum(posterior[order], dtype=float)
+    quantiles = (np.arange(_N_CENTRES) + 0.5) / _N_CENTRES
+    return tuple(rows[order[np.searchsorted(cumulative, quantiles * cumulative[-1])]].tolist())
+
+
+def centre_probabilities(generator: Generator, positions: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the probability that the true centre is each source, the head model's error included.
+
+    `sizes` is each source's area or volume, and zero where nothing can be active.
+    """
+    centres, counts = np.unique(generator.centres or generator.row, return_counts=True)
+    shift = generator.shift_mm if generator.centres else generator.radius_mm / _RADIUS_PER_DEVIATION
+    squares = cdist(positions[centres], positions, "sqeuclidean") / max(shift, 1e-3) ** 2
+    moved = np.exp(-0.5 * squares.clip(max=200)) * sizes
+    return counts / counts.sum() / moved.sum(1).clip(1e-300) @ moved
 
 
 def joined(

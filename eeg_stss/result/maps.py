@@ -141,7 +141,7 @@ class SubjectMaps(Maps):
             A pause up to this long, in s, does not end a patch. It lets an oscillation pass through zero.
         annot : path-like | None
             The atlas that names regions: a FreeSurfer parcellation such as ``"aparc.a2009s"``, or the path of
-            either hemisphere's ``.annot`` file. By default Desikan-Killiany, if it is on this machine.
+            either hemisphere's ``.annot`` file. By default, Desikan-Killiany.
         subjects_dir : path-like | None
             A FreeSurfer subjects folder to search first.
 

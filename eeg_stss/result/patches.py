@@ -10,13 +10,14 @@ from scipy import sparse
 from ..head.anatomy import Anatomy, Estimate
 from ..head.atlas import Atlas
 from .draws import active_sizes, share_active
-from .generators import Generator, joined, nearest_generators
+from .generators import Generator, centre_probabilities, joined, nearest_generators
 from .peaks import Peak, peak_at
-from .text import FINDING_PROBABILITY, p_value_text, probability_text
+from .text import FINDING_PROBABILITY, p_value_text, probability_text, regions_text
 from .watershed import BACKGROUND, watershed
 
 _QUANTILES = (0.5, 0.05, 0.95)
 _CERTAIN = 0.95  # below it, a patch needs one likely source: any wide swell of faint support holds some
+_LEAST_REGION = 0.01
 _ON_SHARE = 0.25  # of its area at the peak. A stray source before the response is no onset.
 
 
@@ -46,6 +47,9 @@ class Patch:
     p_value : float | None
         How often noise alone gives so strong a source anywhere on the cortex and in the window, from sign
         flips of the trials. None without trials.
+    regions : dict
+        If it is real, the probability that its centre lies in each region, the head model's error included.
+        The likeliest comes first, and those under 0.01 are left out. Empty without an atlas or a radius.
     moment : float
         The sum of its sources' magnitudes at the peak time, in A·m.
     onset, offset : Interval
@@ -63,6 +67,7 @@ class Patch:
     probability: float
     radius_mm: float | None = None
     p_value: float | None = None
+    regions: dict[str, float] = field(default_factory=dict, hash=False)
     moment: float
     onset: Interval
     offset: Interval
@@ -80,6 +85,7 @@ class Patch:
             f"onset {span(self.onset, 1e3, 'ms')}, "
             f"offset {span(self.offset, 1e3, 'ms')}, size {span(self.area, 1, self.area_unit)}\n"
             f"  peak at {self.peak._where()}, {1e9 * self.peak.amplitude:.3g} nA·m"
+            + (f"\n  centre in {regions_text(self.regions)}" if self.regions else "")
         )
 
 
@@ -141,6 +147,7 @@ def find_patches(
             probability=probability,
             radius_mm=None if generators is None else generators[number].radius_mm,
             p_value=None if generators is None else generators[number].p_value,
+            regions={} if generators is None else likely_regions(generators[number], support, anatomy, atlas),
             moment=float(abs(stc.data[rows, sample]).sum()),
             onset=_interval(stc.times[first]),
             offset=_interval(stc.times[last]),
@@ -158,6 +165,19 @@ def find_patches(
         if each.probability >= threshold
     ]
     return sorted(patches, key=lambda patch: -patch.moment)
+
+
+def likely_regions(
+    generator: Generator, support: Estimate, anatomy: Anatomy, atlas: Atlas | None
+) -> dict[str, float]:
+    """Return the probability that a generator's centre lies in each region, as in `Patch.regions`."""
+    if atlas is None:
+        return {}
+    possible = support.data.any(1)  # not so the medial wall
+    centre = centre_probabilities(generator, anatomy.positions, anatomy.sizes * possible)
+    shares = np.bincount(atlas.regions + 1, centre, len(atlas.names) + 1)[1:].round(3)
+    order = np.argsort(-shares, kind="stable")
+    return {atlas.names[i]: float(shares[i]) for i in order if shares[i] >= _LEAST_REGION}
 
 
 def _hills(

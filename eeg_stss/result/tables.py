@@ -41,7 +41,8 @@ def patch_table(patches: list[Patch], condition: str) -> Table:
     header = (
         "condition patch hemi region probability peak_time_ms onset_ms onset_low_ms onset_high_ms offset_ms "
         "offset_low_ms offset_high_ms area area_low area_high area_unit moment_nam peak_amplitude_nam "
-        "peak_probability peak_vertex mni_x mni_y mni_z mri_x mri_y mri_z radius_mm p_value finding"
+        "peak_probability peak_vertex mni_x mni_y mni_z mri_x mri_y mri_z radius_mm p_value finding "
+        "likeliest_region likeliest_region_probability regions"
     )
     rows: list[list[object]] = []
     findings, candidates = split(patches)
@@ -58,9 +59,17 @@ def patch_table(patches: list[Patch], condition: str) -> Table:
                 *peak.position,
                 *("" if value is None else value for value in (patch.radius_mm, patch.p_value)),
                 is_finding(patch),
+                *region_cells(patch.regions),
             ]
         )
     return header.split(), rows
+
+
+def region_cells(regions: dict[str, float]) -> list[object]:
+    """Return a patch's likeliest region, its probability, and all its regions as "name 0.52; name 0.31"."""
+    if not regions:
+        return [None] * 3
+    return [*next(iter(regions.items())), "; ".join(f"{name} {p:g}" for name, p in regions.items())]
 
 
 def region_table(result: SubjectMaps, atlas: Atlas) -> Table:

@@ -14,7 +14,7 @@ from ..result.findings import NOTHING_IN_GROUP, Listed, split, subjects_with_fin
 from ..result.group import AnyResult, GroupMaps
 from ..result.patches import Patch, evidence, is_finding
 from ..result.peaks import Peak
-from ..result.text import count, number
+from ..result.text import count, number, regions_text
 from .canvas import INK, LINE_COLOURS, MUTED, WARNING, Line, shorten
 from .cortex import Hemisphere, best_view, hemispheres
 from .slices import Slicer
@@ -163,20 +163,23 @@ class Scene:
         for kind, colour, texts, most in (
             ("finding", INK, [self._patch_text(*each) for each in self.findings], most_findings),
             ("candidate", MUTED, [self._patch_text(*each) for each in self.candidates], most_candidates),
-            ("warning", WARNING, [("", text) for text in self.result.warnings], most_warnings),
+            ("warning", WARNING, [("", text, "") for text in self.result.warnings], most_warnings),
         ):
-            for rank, text in texts[:most]:
+            for rank, text, regions in texts[:most]:
                 label = f"{kind.capitalize()} {rank}".strip()
                 for part in textwrap.wrap(shorten(text, 1000), _LINE_CHARACTERS, max_lines=_WARNING_LINES):
                     lines.append(Line(label, colour, part))
                     label = ""
+                if regions and kind == "finding":
+                    lines.append(Line("", MUTED, shorten(f"Centre in {regions}", _LINE_CHARACTERS)))
             if len(texts) > most:
                 left_out.append(count(len(texts) - most, f"more {kind}"))
         return lines + [Line("", MUTED, f"The report lists {' and '.join(left_out)}.")] * bool(left_out)
 
-    def _patch_text(self, rank: int, patch: Patch) -> tuple[str, str]:
+    def _patch_text(self, rank: int, patch: Patch) -> tuple[str, str, str]:
         when = self.clock(self.sample(patch.peak.time))
-        return str(rank), f"{when}, {shorten(self.place(patch.peak.row), 60)}; {evidence(patch)}"
+        facts = f"{when}, {shorten(self.place(patch.peak.row), 60)}; {evidence(patch)}"
+        return str(rank), facts, regions_text(patch.regions)
 
     def place(self, row: int) -> str:
         """Name a source's region, or else its side, and give its coordinates."""

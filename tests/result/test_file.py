@@ -108,7 +108,7 @@ def test_files_of_every_version_still_open(version, name, n_sources, tmp_path):
     np.testing.assert_allclose(result.times, [0.1, 0.11, 0.12, 0.13])
     assert (result.condition, result.warnings) == ("visage/é", ("A warning.",))
     assert result.peak().mni == pytest.approx(make_anatomy().positions[5], abs=0.01)
-    assert len(result.export(tmp_path / "a")) == {"surface": 17, "mixed": 23, "group": 16}[name]
+    assert len(result.export(tmp_path / "a")) == {"surface": 18, "mixed": 24, "group": 16}[name]
     if name == "group":
         assert result.subjects == ("01", "02")
         return

@@ -52,9 +52,11 @@ def test_the_region_table_reads_back(atlas_dir, tmp_path):
 
 
 def test_with_no_atlas_it_gives_coordinates_and_says_how_to_get_names(result, tmp_path, capsys):
-    (path,) = result.export(tmp_path / "a", formats="tsv")
+    surfaces = {hemi: replace(surface, sphere=None) for hemi, surface in result._anatomy.surfaces.items()}
+    unnamed = replace(result, _anatomy=replace(result._anatomy, subject="ann", surfaces=surfaces))
+    (path,) = unnamed.export(tmp_path / "a", formats="tsv")
     assert (read(path)[0]["region"], float(read(path)[0]["mni_x"]) > 30) == ("n/a", True)
-    assert "eeg-stss data fetch fsaverage" in capsys.readouterr().out
+    assert "need their FreeSurfer folder" in capsys.readouterr().out
 
 
 def test_no_patches_leave_a_header(line, tmp_path):
@@ -67,19 +69,21 @@ def test_findings_come_first_and_new_columns_last(result, tmp_path, monkeypatch)
     first, second, _ = result.patches()
     patches = [
         replace(first, probability=0.6, radius_mm=None, p_value=None),
-        replace(second, probability=0.9, radius_mm=12.5, p_value=0.001),
+        replace(second, probability=0.9, radius_mm=12.5, p_value=0.001, regions={"a": 0.6, "b": 0.25}),
     ]
     monkeypatch.setattr(type(result), "patches", lambda *_, **__: patches)
     rows = read(result.export(tmp_path / "a", formats="tsv")[0])
     assert " ".join(rows[0]) == (
         "condition patch hemi region probability peak_time_ms onset_ms onset_low_ms onset_high_ms offset_ms "
         "offset_low_ms offset_high_ms area area_low area_high area_unit moment_nam peak_amplitude_nam "
-        "peak_probability peak_vertex mni_x mni_y mni_z mri_x mri_y mri_z radius_mm p_value finding"
+        "peak_probability peak_vertex mni_x mni_y mni_z mri_x mri_y mri_z radius_mm p_value finding "
+        "likeliest_region likeliest_region_probability regions"
     )
     assert [[row[name] for name in ("patch", "radius_mm", "p_value", "finding")] for row in rows] == [
         ["2", "12.5", "0.001", "True"],
         ["1", "", "", "False"],
     ]
+    assert [list(row.values())[-3:] for row in rows] == [["a", "0.6", "a 0.6; b 0.25"], ["n/a"] * 3]
 
 
 def test_cells(tmp_path):

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import chndtr, expit
 
 from ...prior import SAME_SOURCE_MM, SHIFT_MM, SHIFT_MM_PER_ERROR
-from ...result.generators import Generator
+from ...result.generators import Generator, draw_centres
 from ...sensors.trials import Trials
 from .components import Component
 from .geometry import Geometry
@@ -61,6 +61,8 @@ def find_generators(
                 last=int(active[-1]),
                 probability=float(there),
                 radius_mm=radius,
+                centres=draw_centres(rows[geometry.centres], posterior),
+                shift_mm=shift,
                 strength=float(response.unit * size * abs(waveform[window]).max()),
             )
             if flips is not None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 
 from ... import __version__
-from ...result.text import count, number, p_value_text, probability_text
+from ...result.text import count, named_regions, number, p_value_text, probability_text
 
 TEMPLATES = Path(__file__).with_name("templates")
 
@@ -32,6 +32,7 @@ def _environment() -> jinja2.Environment:
         "number": number,
         "count": count,
         "probability": probability_text,
+        "named_regions": named_regions,
         "p_value": p_value_text,
         "png": lambda content: f"data:image/png;base64,{b64encode(content).decode()}",
     }

@@ -58,9 +58,7 @@ def write_report(
         peak=_group_peak(scene),
         colours=[*LINE_COLOURS, *[INK] * len(scene.findings)],
         finding_probability=FINDING_PROBABILITY,
-        atlas_hint=HOW_TO_GET_NAMES.replace("`", "“", 1).replace("`", "”")
-        if scene.cortex and not scene.atlas
-        else "",
+        atlas_hint=HOW_TO_GET_NAMES if scene.cortex and not scene.atlas else "",
         live=live_data(scene),
         keys={name: _key(scene, name) for name in LAYERS},
         picture=still,
