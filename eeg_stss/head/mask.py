@@ -33,7 +33,7 @@ def cortex_mask(src: mne.SourceSpaces, subjects_dir: str | os.PathLike[str] | No
             vertices = part["vertno"]
             if vertices.max() >= fsaverage.N_VERTICES:
                 vertices = KDTree(part["rr"][: fsaverage.N_VERTICES]).query(part["rr"][vertices])[1]
-            masks[index] = _template(hemi)["cortex"][vertices]
+            masks[index] = template_cortex(hemi)[vertices]
         elif (cortex := _own_cortex(part, hemi, subjects_dir)) is not None:
             masks[index] = cortex[part["vertno"]]
     mask = np.concatenate(masks)
@@ -45,6 +45,11 @@ def _is_fsaverage(part: dict, hemi: str) -> bool:
     if part["np"] not in _ICOSAHEDRAL:
         return False
     return np.median(misfit(part["rr"][:642], _template(hemi)["outline"])) < 8
+
+
+def template_cortex(hemi: str) -> np.ndarray:
+    """Return whether each vertex of fsaverage5 lies on cortex."""
+    return _template(hemi)["cortex"]
 
 
 def _template(hemi: str) -> dict[str, np.ndarray]:
