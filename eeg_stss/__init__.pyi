@@ -1,4 +1,5 @@
 from .api.localize import localize, localize_epochs
+from .api.read import read_recording
 from .api.result import GroupResult, Result, read_result
 from .ep.dense.gradient import EvidenceGradient, evidence_gradient
 from .ep.dense.model import sample_prior
@@ -15,6 +16,7 @@ __all__ = [
     "evidence_gradient",
     "localize",
     "localize_epochs",
+    "read_recording",
     "read_result",
     "sample_prior",
     "solve",

@@ -19,13 +19,15 @@ from eeg_stss.cli.parser import build_parser
 from eeg_stss.viz.viewer import Viewer, view
 
 NAMES = """EvidenceGradient GroupResult Posterior Prior Result evidence_gradient localize localize_epochs
-read_result sample_prior solve"""
+read_recording read_result sample_prior solve"""
 
 CALLS = {
     "localize": """evoked, forward=None, noise_cov=None, *, contrast=None, tmin=None, tmax=None, loose="auto",
         depth=1.0, rank=None, prior=None, subjects_dir=None, verbose=None""",
     "localize_epochs": """epochs, forward=None, noise_cov=None, *, tmin=None, tmax=None, loose="auto",
         depth=1.0, rank=None, prior=None, subjects_dir=None, verbose=None""",
+    "read_recording": """path, *, conditions=(), contrasts=(), events=None, epoch=None, baseline="auto",
+        highpass=None, lowpass=None, reject=None, bads=(), montage=None, verbose=None""",
     "read_result": "fname",
     "solve": "A, Y, *, noise_var, slab_var, mu0, sigma0, alpha, beta=None, max_iter=1000, tol=0.0001",
     "sample_prior": "n_times, *, slab_var, mu0, sigma0, alpha, beta=None, rng=None",

@@ -81,8 +81,10 @@ def localize(
     """
     options = Options.among(locals())
     with mne.use_log_level(verbose), record_warnings():
-        response, trials = _response(evoked, contrast)
-        return _localize(response, forward, noise_cov, options, {}, trials)
+        condition = _condition(evoked, contrast)
+        result = _localize(condition.evoked, forward, noise_cov, options, {}, condition.trials())
+        result.provenance.update(condition.provenance())
+        return result
 
 
 def localize_epochs(
@@ -129,7 +131,7 @@ def localize_epochs(
         return [_localize(evoked, forward, noise_cov, options, heads) for evoked in epochs]
 
 
-def _response(given: object, contrast: str | None) -> tuple[mne.Evoked, Trials | None]:
+def _condition(given: object, contrast: str | None) -> Condition:
     """Return what to localize, and its trials. The command line gives a `Condition` that it has read."""
     if contrast is not None and not isinstance(contrast, str):
         raise TypeError(f'contrast must be text such as "left - right", or None, got {contrast!r}.')
@@ -140,7 +142,7 @@ def _response(given: object, contrast: str | None) -> tuple[mne.Evoked, Trials |
         )
     if isinstance(given, mne.BaseEpochs):
         given = epochs_condition(given, contrast)
-    return (given.evoked, given.trials()) if isinstance(given, Condition) else (given, None)
+    return given if isinstance(given, Condition) else Condition("", given)
 
 
 def _localize(

@@ -1,8 +1,9 @@
 """From trials to a condition or a contrast that remembers them. Python and the command line share this."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import mne
 import numpy as np
@@ -12,6 +13,7 @@ from .._util.messages import warn
 from ..sensors.names import listing
 from ..sensors.quality import broken_parts, scalp_channels
 from ..sensors.trials import Trials
+from .readers.contents import Segments, epochs_segments
 from .selection import Request, contrast_request
 
 _MOST_NAMED = 4  # event types in the name of their average
@@ -27,7 +29,35 @@ class Trial:
     weight: float = 1.0
 
 
-Term = dict[int, Trial]  # the trials to pool, by their place in the recording
+@dataclass(frozen=True)
+class Term:
+    """The trials to pool on one side of a contrast.
+
+    Attributes
+    ----------
+    trials : dict
+        By their place in the recording.
+    left_out : dict
+        How many more the recording has that cannot be used, by reason.
+    n_rejected : int
+        How many more exceeded the user's amplitude limit.
+    n_dropped : int
+        As in `Segments`.
+    """
+
+    name: str
+    trials: dict[int, Trial]
+    left_out: Mapping[str, int]
+    n_rejected: int = 0
+    n_dropped: int = 0
+
+
+@dataclass(frozen=True)
+class TrialCount:
+    """How many trials went into an average, if that is known, and how many were left out, by reason."""
+
+    used: int | None
+    left_out: Mapping[str, int]
 
 
 @dataclass(frozen=True)
@@ -37,6 +67,12 @@ class Condition:
     name: str
     evoked: mne.Evoked
     members: tuple[Trial, ...] = ()
+    counts: Mapping[str, TrialCount] = field(default_factory=dict)  # of each average that it is made of
+
+    def provenance(self) -> dict[str, Any]:
+        """Return the section that a result keeps on its trials."""
+        counts = {name: {"used": n.used, "left_out": dict(n.left_out)} for name, n in self.counts.items()}
+        return {"trials": counts} if counts else {}
 
     def trials(self) -> Trials | None:
         """Return a copy of the trials, on the channels of `evoked`."""
@@ -50,11 +86,22 @@ class Condition:
         return Trials.grouped(data, [trial.label for trial in self.members], weights)
 
 
+def pooled_counts(runs: Sequence[Condition]) -> dict[str, TrialCount]:
+    """Add up the trials of a condition that was recorded in several runs."""
+    totals: dict[str, TrialCount] = {}
+    for name, count in (item for run in runs for item in run.counts.items()):
+        total = totals.get(name, TrialCount(0, {}))
+        used = None if total.used is None or count.used is None else total.used + count.used
+        totals[name] = TrialCount(used, Counter(total.left_out) + Counter(count.left_out))
+    return totals
+
+
 def epochs_condition(epochs: mne.BaseEpochs, contrast: str | None) -> Condition:
     """Return the average of all the trials, or a contrast, on the EEG channels. `epochs` is not changed."""
     if not epochs.preload and len(epochs.events):
         epochs = epochs.copy().load_data()  # which applies their rejection limits
-    counts = trial_counts(epochs)
+    segments = epochs_segments(epochs)
+    counts = {name: len(rows) for name, rows in segments.conditions.items()}
     if not counts:
         raise ValueError("There are no epochs to localize: all were dropped. See epochs.drop_log.")
     if contrast is not None:
@@ -63,7 +110,7 @@ def epochs_condition(epochs: mne.BaseEpochs, contrast: str | None) -> Condition:
         request = Request(
             " + ".join(counts) if len(counts) <= _MOST_NAMED else "all trials", (tuple(counts),)
         )
-    condition = average(request, [epochs_term(epochs, labels) for labels in request.terms], blank(epochs))
+    condition = average(request, [stored_term(segments, labels) for labels in request.terms], blank(epochs))
     kinds = epochs.get_channel_types()
     others = [name for name, kind in zip(epochs.ch_names, kinds, strict=True) if kind != "eeg"]
     if others and "eeg" in kinds:
@@ -72,18 +119,34 @@ def epochs_condition(epochs: mne.BaseEpochs, contrast: str | None) -> Condition:
     return condition
 
 
-def trial_counts(epochs: mne.BaseEpochs) -> dict[str, int]:
-    """Return the number of trials of each event type that has any."""
-    codes = epochs.events[:, 2]
-    return {label: int(np.sum(codes == code)) for label, code in epochs.event_id.items() if code in codes}
+def stored_term(segments: Segments, labels: Sequence[str]) -> Term:
+    """Return the trials that have one of `labels`, but for those that their program has marked."""
+    own = defaultdict(list)
+    for label in labels:
+        for row in {**segments.aliases, **segments.conditions}[label]:
+            own[row].append(label)
+    data, ch_names = segments.epochs.get_data(copy=False), tuple(segments.epochs.ch_names)
+    trials = {
+        row: Trial(" + ".join(own[row]), data[row], ch_names)
+        for row in sorted(own)
+        if row not in segments.marked
+    }
+    left_out = Counter(segments.marked[row] for row in own if row in segments.marked)
+    return Term(" + ".join(labels), trials, left_out, n_dropped=segments.n_dropped)
 
 
-def epochs_term(epochs: mne.BaseEpochs, labels: Sequence[str]) -> Term:
-    """Return the trials of preloaded `epochs` that have one of `labels`."""
-    names = {code: label for label, code in epochs.event_id.items()}
-    codes, data, ch_names = epochs.events[:, 2], epochs.get_data(copy=False), tuple(epochs.ch_names)
-    rows = np.flatnonzero(np.isin(codes, [epochs.event_id[label] for label in labels]))
-    return {int(row): Trial(names[codes[row]], data[row], ch_names) for row in rows}
+def usable(term: Term, source: object) -> Term:
+    """Return a term that has trials, and warn of those that the recording has ruled out."""
+    reasons = listing([f"{count} {reason}" for reason, count in term.left_out.items()], 8)
+    if not term.trials:
+        raise ValueError(
+            f"No trial of {term.name!r} in {source} can be used: {reasons}. Check the marks and the events "
+            "or, for continuous data, shorten the epoch with --epoch."
+        )
+    if lost := sum(term.left_out.values()):
+        total = lost + term.n_rejected + len(term.trials)
+        warn(f"Leaving out {lost} of {total} trials of {term.name!r}: {reasons}.")
+    return term
 
 
 def blank(epochs: mne.BaseEpochs) -> mne.Evoked:
@@ -94,18 +157,26 @@ def blank(epochs: mne.BaseEpochs) -> mne.Evoked:
 
 def average(request: Request, terms: Sequence[Term], like: mne.Evoked) -> Condition:
     """Return the mean of the first term, less that of a second, in a copy of `like`."""
-    trials = {place: trial for term in terms for place, trial in term.items()}
+    trials = {place: trial for term in terms for place, trial in term.trials.items()}
     broken = _broken(trials, like.info)
     weights: dict[int, float] = defaultdict(float)
-    for sign, term, labels in zip((1, -1), terms, request.terms, strict=False):
-        places = term.keys() - broken
+    counts = {}
+    for sign, term in zip((1, -1), terms, strict=False):
+        places = term.trials.keys() - broken
         if not places:
             raise ValueError(
-                f"Every trial of {' + '.join(labels)!r} holds NaN or infinite values. Mark the channels that "
+                f"Every trial of {term.name!r} holds NaN or infinite values. Mark the channels that "
                 "have them as bad, or crop the epochs to the times that were recorded."
             )
         for place in places:
             weights[place] += sign / len(places)
+        left_out = {
+            "dropped beforehand, from all conditions together": term.n_dropped,
+            **term.left_out,
+            "over the amplitude limit": term.n_rejected,
+            "with NaN or infinite values": len(term.trials) - len(places),
+        }
+        counts[term.name] = TrialCount(len(places), {reason: n for reason, n in left_out.items() if n})
     if not any(weights.values()):
         raise ValueError(
             f"Both sides of the contrast {request.name!r} are the same trials, so it is zero. Choose "
@@ -124,10 +195,10 @@ def average(request: Request, terms: Sequence[Term], like: mne.Evoked) -> Condit
             evoked.data += trial.weight * trial.data
     evoked.nave = len(members) if len(terms) == 1 else 1 / sum(trial.weight**2 for trial in members)
     evoked.comment = request.name
-    return Condition(request.name, evoked, members)
+    return Condition(request.name, evoked, members, counts)
 
 
-def _broken(trials: Term, info: mne.Info) -> set[int]:
+def _broken(trials: dict[int, Trial], info: mne.Info) -> set[int]:
     """Return the places of the trials to leave out. Channels to leave out keep their NaN in the average."""
     good = np.array(info.get_channel_types()) == "eeg"
     if good.any():

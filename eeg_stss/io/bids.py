@@ -10,13 +10,9 @@ import mne
 import numpy as np
 
 from .._util.reading import read_guarded
+from .positions import LANDMARKS
 from .tables import read_text
 
-LANDMARKS = {
-    **dict.fromkeys(("nas", "nasion", "fidnz"), "nasion"),
-    **dict.fromkeys(("lpa", "fidt9"), "lpa"),
-    **dict.fromkeys(("rpa", "fidt10"), "rpa"),
-}
 _NOSE_ALONG_X = {"ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa"}  # BIDS systems whose y points left
 
 Points = dict[str, np.ndarray]

@@ -1,18 +1,27 @@
-"""Open a recording in any format that MNE reads, and turn every way of failing into one clear error."""
+"""Open a recording in any format, and turn every way of failing into one clear error."""
 
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeAlias
 
 import mne
 
-from .._util.reading import read_guarded
+from .._util.reading import InputError, read_guarded
 from .bids import bids_root, read_bids, sidecars
+from .readers import brainvision, egi, erp_table
+from .readers.contents import Average, Recording, epochs_segments
+from .readers.workspace import read_workspace
 
-Recording: TypeAlias = "list[mne.Evoked] | mne.BaseEpochs | mne.io.BaseRaw"
-
-_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}  # the file to open for each companion
+_READERS = {  # MNE reads the other formats, which are all continuous
+    ".vhdr": brainvision.read_brainvision,
+    ".mff": egi.read_mff,
+    ".raw": egi.read_simple_binary,
+    **dict.fromkeys((".set", ".erp", ".mat"), read_workspace),
+    **dict.fromkeys(erp_table.ENDINGS, erp_table.read_erp_table),
+}
+# The file to open for each companion.
+_HEADERS = {**dict.fromkeys((*brainvision.DATA_ENDINGS, ".vmrk"), ".vhdr"), ".fdt": ".set"}
+_WORKBOOKS = (".xlsx", ".xls", ".ods")
 _OTHER_FIF = {
     "forward": "a forward model",
     "cov": "a covariance",
@@ -26,8 +35,16 @@ def open_recording(path: Path) -> Recording:
     if path.is_dir() and not path.suffix:
         raise IsADirectoryError(f"{path} is a folder. Give a recording, or use `eeg-stss batch` for a study.")
     path = _header(path) if path.exists() else path
-    reader = read_bids if bids_root(path) else _read_fif if _is_fif(path) else _read_other
-    return read_guarded(reader, path, "an EEG recording")
+    return read_guarded(read_bids if bids_root(path) else read_format, path, "an EEG recording")
+
+
+def read_format(path: Path) -> Recording:
+    """Return what the file itself holds, without any sidecars."""
+    if _is_fif(path):
+        return _read_fif(path)
+    if path.suffix.lower() in _WORKBOOKS:
+        raise InputError(f"{path} is a spreadsheet workbook. Save its table as CSV UTF-8.")
+    return _READERS.get(path.suffix.lower(), mne.io.read_raw)(path)
 
 
 def _header(path: Path) -> Path:
@@ -45,25 +62,16 @@ def _read_fif(path: Path) -> Recording:
         return mne.io.read_raw_fif(path, allow_maxshield="yes")
     with suppress(ValueError):
         evokeds = mne.read_evokeds(path, proj=False, allow_maxshield="yes")
-        if averages := [evoked for evoked in evokeds if evoked.kind == "average"]:
+        if averages := [Average(evoked) for evoked in evokeds if evoked.kind == "average"]:
             return averages
     try:
-        return mne.read_epochs(path, proj=False)
+        return epochs_segments(mne.read_epochs(path, proj=False))
     except ValueError:
         if (kind := mne.what(path)) in ("unknown", "epochs"):
             raise
         raise ValueError(
             f"it holds {_OTHER_FIF.get(kind, kind)}, and no averages, epochs or raw data"
         ) from None
-
-
-def _read_other(path: Path) -> Recording:
-    try:
-        return mne.io.read_raw(path)
-    except TypeError:
-        if path.suffix.lower() != ".set":
-            raise
-        return mne.read_epochs_eeglab(path)
 
 
 def companions(path: Path) -> list[Path]:
@@ -76,15 +84,13 @@ def companions(path: Path) -> list[Path]:
         *(path.with_suffix(other) for other, own in _HEADERS.items() if own == path.suffix.lower()),
     }
     if path.suffix.lower() == ".vhdr" and path.is_file():
-        named = re.findall(
-            r"^(?:Data|Marker)File=(.+?)\s*$", path.read_text("utf-8", "replace"), re.MULTILINE
-        )
-        files.update(path.parent / name for name in named)
+        with suppress(ValueError):  # reading it will say why
+            files.update(brainvision.named_files(path))
     elif _is_fif(path) and path.parent.is_dir():
         stem = re.escape(re.sub(r"\.fif(\.gz)?$", "", path.name))
         parts = re.sub(r"split\\-\d+", r"split-\\d+", stem) + r"(-\d+)?\.fif(\.gz)?"
         files.update(file for file in path.parent.iterdir() if re.fullmatch(parts, file.name))
-    elif path.suffix.lower() not in (".edf", ".bdf", ".set") and path.parent.is_dir():
+    elif path.suffix.lower() not in (".edf", ".bdf", *_READERS) and path.parent.is_dir():
         files.update(file for file in path.parent.iterdir() if file.name.startswith(f"{path.stem}."))
     files.update(sidecars(path))
     return [path, *sorted(file for file in files - {path} if file.is_file())]

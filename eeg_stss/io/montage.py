@@ -11,7 +11,8 @@ from mne.channels import DigMontage
 from .._util.messages import warn
 from .._util.reading import read_guarded
 from ..sensors.names import biosemi_sockets, listing, match_names, standard_names
-from .bids import LANDMARKS, apply_coordinate_system, coordinate_system_file
+from .bids import apply_coordinate_system, coordinate_system_file
+from .positions import LANDMARKS, in_metres
 from .tables import read_table, read_text
 
 
@@ -84,7 +85,7 @@ def _read_vendor_text(text: str, path: Path) -> DigMontage:
             return mne.channels.read_custom_montage(plain)
         known = mne.channels.read_custom_montage(plain, head_size=None).get_positions()
     landmarks = {key: known[key] for key in ("nasion", "lpa", "rpa") if known[key] is not None}
-    return _in_metres(dict(known["ch_pos"]), landmarks)
+    return in_metres(dict(known["ch_pos"]), landmarks)
 
 
 def _read_electrodes(path: Path) -> DigMontage:
@@ -102,17 +103,4 @@ def _read_electrodes(path: Path) -> DigMontage:
     if len(points) < 4:
         raise ValueError(f"{path} gives a position for only {len(points)} electrodes. Fill in x, y and z.")
 
-    return _in_metres(*apply_coordinate_system(path, points, landmarks))
-
-
-def _in_metres(points: dict[str, np.ndarray], landmarks: dict[str, np.ndarray]) -> DigMontage:
-    """These files rarely state their unit, but only one power of ten makes a head of them."""
-    array = np.array(list(points.values()))
-    spread = np.median(np.linalg.norm(array - np.median(array, axis=0), axis=1))
-    scale = 10.0 ** np.round(np.log10(0.085 / spread)) if spread > 0 else 1.0
-    complete = len(landmarks) == 3 and np.isfinite(list(landmarks.values())).all()
-    return mne.channels.make_dig_montage(
-        {name: scale * point for name, point in points.items()},
-        **{name: scale * point for name, point in landmarks.items() if complete},
-        coord_frame="unknown" if complete else "head",
-    )
+    return in_metres(*apply_coordinate_system(path, points, landmarks))

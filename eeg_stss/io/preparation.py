@@ -1,5 +1,6 @@
 """The steps between a file's data and an average: channels, filter, window, baseline and rejection."""
 
+from collections import Counter
 from pathlib import Path
 from typing import TypeAlias
 
@@ -7,10 +8,10 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from .._util.messages import warn
 from .._util.reading import guarded
 from ..sensors.names import listing, match_names
 from ..sensors.quality import broken_parts, scalp_channels
+from .events import Events
 from .montage import apply_montage
 from .read_options import DEFAULT_EPOCH, ReadOptions
 
@@ -51,25 +52,40 @@ def prepare_channels(data: "Epoched | mne.io.BaseRaw", path: Path, options: Read
             data.filter(options.highpass, options.lowpass, picks="all")
 
 
+def split_at_boundaries(raw: mne.io.BaseRaw, events: Events) -> None:
+    """Leave `raw` with only the annotations that make MNE filter each unbroken stretch on its own."""
+    gaps = [marker for marker in events.bad if marker.name.upper() == "BAD_ACQ_SKIP"]
+    onsets = np.array([*events.boundaries, *(gap.onset for gap in gaps)]) - raw.first_samp
+    durations = np.array([*0 * events.boundaries, *(gap.duration for gap in gaps)])
+    edges = mne.Annotations(onsets / raw.info["sfreq"], durations / raw.info["sfreq"], "EDGE")
+    raw.set_annotations(edges, emit_warning=False, verbose="error")
+
+
 def cut_epochs(
-    raw: mne.io.BaseRaw, samples: np.ndarray, name: str, path: Path, options: ReadOptions
-) -> mne.Epochs:
-    """Return the trials around `samples` that lie inside the recording and outside its bad stretches."""
+    raw: mne.io.BaseRaw, samples: np.ndarray, events: Events, path: Path, options: ReadOptions
+) -> tuple[mne.Epochs | None, Counter[str]]:
+    """Return the usable trials around `samples`, if there are any, and count the others by reason."""
     start, stop = options.epoch or DEFAULT_EPOCH
-    problem = f"an epoch from {start:g} to {stop:g} s"
     if stop - start > raw.times[-1]:
         raise ValueError(
-            f"{path} lasts {raw.times[-1]:.3g} s, too short for {problem}. Give --epoch in seconds."
+            f"{path} lasts {raw.times[-1]:.3g} s, too short for an epoch from {start:g} to {stop:g} s. Give "
+            "--epoch in seconds."
         )
-    events = np.c_[samples, np.zeros_like(samples), np.ones_like(samples)]
+    first, last = (samples + round(time * raw.info["sfreq"]) for time in (start, stop))
+    reasons = np.full(len(samples), "", object)
+    for name, onset, duration, _ in events.bad:
+        # Onsets have been through seconds, perhaps as float32, so allow for rounding.
+        reasons[(onset < last + 0.99) & (onset + duration > first + 0.01)] = f"under {name!r}"
+    for boundary in events.boundaries:
+        reasons[(first < boundary) & (boundary <= last)] = "across a boundary in the recording"
+    reasons[(first < raw.first_samp) | (last > raw.last_samp)] = "past an end of the recording"
+    left_out, samples = Counter(filter(None, reasons)), samples[reasons == ""]
+    if not len(samples):
+        return None, left_out
+    listed = np.c_[samples, np.zeros_like(samples), np.ones_like(samples)]
     with guarded(path, "an EEG recording"):
-        epochs = mne.Epochs(raw, events, None, start, stop, None, proj=False, preload=True, verbose="error")
-    cause = f"{problem} runs past an end of the recording or into a stretch marked as bad"
-    if not len(epochs):
-        raise ValueError(f"No trial of {name!r} in {path} can be used: {cause}. Shorten it with --epoch.")
-    if len(epochs) < len(events):
-        warn(f"Leaving out {len(events) - len(epochs)} of {len(events)} trials of {name!r}, where {cause}.")
-    return epochs
+        epochs = mne.Epochs(raw, listed, None, start, stop, None, proj=False, preload=True, verbose="error")
+    return epochs, left_out
 
 
 def prepare_window(data: Epoched, path: Path, options: ReadOptions, *, fresh: bool) -> None:

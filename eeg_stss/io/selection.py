@@ -1,16 +1,21 @@
 """Which of a file's conditions a user's words stand for."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import mne
+import numpy as np
 from mne.utils import logger
 
+from .._util.messages import warn
 from ..sensors.names import listing
 from .read_options import ReadOptions
+from .tables import plain_code
 
 MAX_CONDITIONS = 100  # that are read without being asked for
+_ARITHMETIC = re.compile(r"\s([-−–+×]|minus|vs\.?)\s|^-|(?<![a-z])diff(erence)?(\s?wave)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -22,9 +27,20 @@ class Request:
 
 
 def requests(
-    path: Path, counts: Mapping[str, int], options: ReadOptions, *, continuous: bool
+    path: Path,
+    counts: Mapping[str, int],
+    options: ReadOptions,
+    *,
+    continuous: bool,
+    aliases: Collection[str] = (),
+    derived: Collection[str] = (),
+    later_events: Collection[str] = (),
 ) -> list[Request]:
-    """Resolve the conditions and contrasts in `options` against a file's labels and trial counts."""
+    """Resolve the conditions and contrasts in `options` against a file's labels and trial counts.
+
+    `aliases` are further labels, which have to be named in full. The `derived` labels are never pooled by a
+    tag. `later_events` lie within stored trials, and cannot be asked for.
+    """
     labels = list(counts)
     offer = _offer(counts)
     if not options.conditions and not options.contrasts:
@@ -42,11 +58,20 @@ def requests(
 
     found = []
     for text in options.conditions:
-        name, members = _lookup(text, labels)
+        name, members = _lookup(text, labels, aliases, derived)
+        if not members and _lookup(text, list(later_events))[1]:
+            raise ValueError(
+                f"{text!r} occurs within the trials of {path}, but never at their time zero. To localize the "
+                f"response to it, cut the continuous data around it. {offer}."
+            )
         if not members:
             raise ValueError(f"{path} has no condition {text!r}. {offer}.")
         found.append(Request(name, (members,)))
-    found += [contrast_request(text, str(path), counts) for text in options.contrasts]
+    found += [contrast_request(text, str(path), counts, aliases, derived) for text in options.contrasts]
+    for text in options.conditions:
+        name, members = _lookup(text, labels)
+        if spared := [repr(label) for label in members if label in derived and len(members) > 1]:
+            warn(f"{name!r} does not include {listing(spared, 8)}, which is made of other averages.")
     return list({request.name: request for request in found}.values())
 
 
@@ -54,7 +79,9 @@ def _offer(counts: Mapping[str, int]) -> str:
     return f"It has: {listing([f'{label!r} ({count})' for label, count in counts.items()])}"
 
 
-def _lookup(text: str, labels: list[str]) -> tuple[str, tuple[str, ...]]:
+def _lookup(
+    text: str, labels: list[str], aliases: Collection[str] = (), derived: Collection[str] = ()
+) -> tuple[str, tuple[str, ...]]:
     """Prefer the label itself, then another spelling of it, then all labels with these ``/`` tags."""
     if text in labels:
         return text, (text,)
@@ -67,14 +94,42 @@ def _lookup(text: str, labels: list[str]) -> tuple[str, tuple[str, ...]]:
         name = text.strip() if text.strip() in alike else alike[0]
         return name, (name,)
     tags = set(_plain(text).split("/"))
-    return text.strip(), tuple(label for label in labels if tags <= set(_plain(label).split("/")))
+    tagged = [label for label in labels if tags <= set(_plain(label).split("/"))]
+    if not tagged and aliases:
+        name, members = _lookup(text, list(aliases))
+        return name, members if members == (name,) else ()
+    return text.strip(), tuple(label for label in tagged if label not in derived or len(tagged) == 1)
 
 
 def _plain(text: str) -> str:
-    return "".join(text.split()).casefold()
+    return plain_code("".join(text.split()).casefold())
 
 
-def contrast_request(text: str, source: str, counts: Mapping[str, int]) -> Request:
+def derived_averages(evokeds: Mapping[str, mne.Evoked]) -> set[str]:
+    """Return the stored averages that are differences or means of others, as their names or values show."""
+    derived = {name for name in evokeds if _ARITHMETIC.search(name)}
+    originals: dict[tuple[int, ...], list[np.ndarray]] = {}
+    for name, evoked in evokeds.items():
+        values = np.nan_to_num(evoked.data.ravel()[:: evoked.data.size // 2000 + 1], posinf=0, neginf=0)
+        if name in derived or not values.any():
+            continue
+        earlier, values = originals.setdefault(evoked.data.shape, []), values / np.linalg.norm(values)
+        basis = np.reshape(earlier, (len(earlier), len(values))).T
+        weights = np.linalg.lstsq(basis, values)[0]
+        if np.linalg.norm(basis @ weights - values) > 1e-4:  # what single precision leaves is far less
+            earlier.append(values)
+        elif np.sum(abs(weights) > 1e-3) > 1 and 2 * len(earlier) < len(values):
+            derived.add(name)
+    return derived
+
+
+def contrast_request(
+    text: str,
+    source: str,
+    counts: Mapping[str, int],
+    aliases: Collection[str] = (),
+    derived: Collection[str] = (),
+) -> Request:
     """Resolve ``"A - B"`` against the labels and trial counts of `source`, which errors name.
 
     Names may hold hyphens, as ``non-faces`` does, so try every minus sign: spaced ones first.
@@ -82,7 +137,9 @@ def contrast_request(text: str, source: str, counts: Mapping[str, int]) -> Reque
     labels = list(counts)
     for minus in (r"\s[-−–]\s", "[-−–]"):
         splits = [
-            (_lookup(text[: sign.start()], labels), _lookup(text[sign.end() :], labels))
+            tuple(
+                _lookup(side, labels, aliases, derived) for side in (text[: sign.start()], text[sign.end() :])
+            )
             for sign in re.finditer(minus, text)
         ]
         splits = [(first, second) for first, second in splits if first[1] and second[1]]

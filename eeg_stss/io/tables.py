@@ -1,19 +1,38 @@
-"""The one reader of users' CSV and TSV text, however a person or a spreadsheet saved it."""
+"""The one reader of users' text and tables, however a person or a spreadsheet saved them."""
 
 import codecs
 import csv
-import io
 import math
 import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+
+from .._util.reading import InputError
 
 MAX_BYTES = 16 * 2**20
 MAX_ROWS = 200_000
+MAX_TITLE_ROWS = 50
+SEPARATORS = "\t,;| "  # the last stands for any run of blanks
+
+# The size of each unit in seconds, metres or volts. The surrogate is the µ of the legacy encodings.
+_MICRO = ("µ", "μ", "u", "micro", "\udcb5")
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "msecs", "millisecond", "milliseconds"), 1e-3),
+    **{f"{micro}{name}": 1e-6 for micro in _MICRO for name in ("s", "sec", "seconds")},
+}
+METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+VOLTS = {
+    prefix + name: size
+    for prefix, size in {"": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, **dict.fromkeys(_MICRO, 1e-6)}.items()
+    for name in ("v", "volt", "volts")
+}
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -21,8 +40,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _MISSING = {"n/a", "#n/a"}
+_NO_NUMBER = {"", "na", "nan", "null", "none", "-", *_MISSING}
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_DECIMAL_COMMA = re.compile(r"[-+]?(0,\d+|\d{4,},\d+|\d+,(\d{1,2}|\d{4,}))")
+_NUMBER = re.compile(r"[-+−]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+−]?\d+)?")
+_DECIMAL_COMMA = re.compile(r"[-+−]?(0?,\d+|\d{4,},\d+|\d+,(\d{1,2}|\d{4,})|\d+,\d+(?=[eE]))([eE][-+−]?\d+)?")
+_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 _SPACE = " \t\u00a0\u200b\u202f\ufeff"
 
 
@@ -33,7 +55,8 @@ class Row(Mapping[str, str]):
     path: Path
     line: int
     _cells: dict[str, str]
-    _decimal_comma: bool  # some number in the table shows that commas mark decimals
+    _decimal_comma: bool
+    _units: Mapping[str, float]
 
     @property
     def where(self) -> str:
@@ -41,13 +64,7 @@ class Row(Mapping[str, str]):
         return f"{self.path}, line {self.line}"
 
     def __getitem__(self, column: str) -> str:
-        cell = self._cells[column]
-        if _UNDECODED.search(cell):  # only a cell that is used has to be readable
-            shown = _UNDECODED.sub("?", cell)
-            raise ValueError(
-                f"{self.where}: {shown!r} is in a legacy encoding, which the file does not name. "
-                "Save it as UTF-8 (in Excel: CSV UTF-8)."
-            )
+        cell = decoded(self._cells[column], self.where)  # only a cell that is used has to be readable
         return "" if cell.lower() in _MISSING else cell
 
     def __iter__(self) -> Iterator[str]:
@@ -57,24 +74,9 @@ class Row(Mapping[str, str]):
         return len(self._cells)
 
     def number(self, column: str) -> float:
-        """Return a cell as a number, written with a decimal point or comma. An empty cell is NaN."""
-        cell = self[column]
-        if not cell:
-            return math.nan
-        try:
-            value = float(cell.replace(",", ".").replace("\u2212", "-"))
-        except ValueError:
-            value = math.inf
-        if math.isinf(value):
-            raise ValueError(
-                f"{self.where}: {column} is {cell!r}. Write a plain number, such as 1234.5, with no unit."
-            )
-        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) and not self._decimal_comma:
-            raise ValueError(
-                f"{self.where}: the comma in {column} = {cell!r} may mark decimals or thousands. "
-                "Write numbers with a decimal point and no other mark."
-            )
-        return value
+        """Return a cell as a number, in seconds or metres if its header names a unit. An empty one is NaN."""
+        value = parse_number(self[column], f"{self.where}: {column}", decimal_comma=self._decimal_comma)
+        return value * self._units.get(column, 1.0)
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class Table:
 
 
 def read_table(path: str | os.PathLike[str], required: Sequence[str | tuple[str, ...]] = ()) -> Table:
-    """Read a table with a header, separated by tabs, commas, semicolons or bars.
+    """Read a table with a header, separated by tabs, commas, semicolons, bars or blanks.
 
     `required` names the columns that must be there, by which the header is told from a title above it. A
     tuple lists other names for one column, and the column takes the first.
@@ -95,47 +97,41 @@ def read_table(path: str | os.PathLike[str], required: Sequence[str | tuple[str,
     text = read_text(path)
     wanted = [(names,) if isinstance(names, str) else names for names in required]
     aliases = {alias: names[0] for names in wanted for alias in names}
-    separator, header_line, header = _find_header(path, text, aliases)
+    separator, header_line, titles = _find_header(path, text, aliases)
+    header, units = _header(titles, aliases)
     missing = [names[0] for names in wanted if names[0] not in header]
     if missing:
-        raise ValueError(
+        raise InputError(
             f"{path} has no column named {' or '.join(map(repr, missing))}: line {header_line} has "
-            f"{_UNDECODED.sub('?', ', '.join(filter(None, header)))[:200]!r}. "
+            f"{shown(', '.join(filter(None, titles)))}. "
             "Name the columns in a header row, separated by tabs, commas or semicolons."
         )
     twice = [name for name, count in Counter(header).items() if name and count > 1]
     if twice:
-        raise ValueError(f"{path}, line {header_line}: two columns stand for {twice[0]!r}. Keep one.")
+        raise InputError(f"{path}, line {header_line}: two columns stand for {shown(twice[0])}. Keep one.")
 
-    records = []
-    for line, cells in _records(path, text, separator, strict=True):
-        if line <= header_line or _header(cells, aliases) == header:
-            continue
-        if any(cells[len(header) :]):
-            raise ValueError(
+    rows = []
+    for line, cells in rows_below(path, text, separator, header_line, titles):
+        if len(cells) > len(header) or (separator == " " and len(cells) < len(header)):
+            raise InputError(
                 f"{path}, line {line} has {len(cells)} cells, and the header {len(header)}. "
-                f"Put quotes around a cell that holds {separator!r}."
+                f"Put quotes around a cell that holds {separator!r}, and n/a in an empty one."
             )
         cells += [""] * (len(header) - len(cells))
-        records.append((line, {name: cell for name, cell in zip(header, cells, strict=False) if name}))
-        if len(records) > MAX_ROWS:
-            raise ValueError(f"{path} has more than {MAX_ROWS:,} rows, the limit for a table. Split it.")
-    comma = any(_DECIMAL_COMMA.fullmatch(cell) for _, cells in records for cell in cells.values())
-    return Table(tuple(filter(None, header)), tuple(Row(path, *record, comma) for record in records))
+        rows.append((line, {name: cell for name, cell in zip(header, cells, strict=True) if name}))
+        check_rows(path, len(rows))
+    comma = has_decimal_commas(cell for _, cells in rows for cell in cells.values())
+    return Table(tuple(filter(None, header)), tuple(Row(path, *row, comma, units) for row in rows))
 
 
-def read_text(path: Path) -> str:
-    """Decode a small text file. Bytes of an unnamed legacy encoding stay as surrogates."""
+def read_text(path: Path, limit: int | None = None, what: str = "a table") -> str:
+    """Decode a text file of at most `limit` bytes. Bytes of an unnamed legacy encoding stay as surrogates."""
     if not path.is_file():
         raise FileNotFoundError(f"{path} does not exist or is not a file. Check the path.")
-    with path.open("rb") as file:
-        content = file.read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise ValueError(
-            f"{path} is larger than {MAX_BYTES >> 20} MB, the limit for a table. Is it the right file?"
-        )
+    check_size(path, limit or MAX_BYTES, what)
+    content = path.read_bytes()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path} is a spreadsheet workbook or an archive. Save it as CSV UTF-8.")
+        raise InputError(f"{path} is a spreadsheet workbook or an archive. Save it as CSV UTF-8.")
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content.rstrip(b"\0").count(0) > len(content) / 4:  # UTF-16 without a mark
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
@@ -144,40 +140,30 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise ValueError(f"{path} is not a text file, or is damaged. Save it as CSV or TSV, in UTF-8.")
+        raise InputError(f"{path} is not a text file, or is damaged. Save it as CSV or TSV, in UTF-8.")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text))
 
 
-def _find_header(path: Path, text: str, aliases: dict[str, str]) -> tuple[str, int, list[str]]:
-    """Take the separator and the early line that give the most wanted names, and then the most names."""
-    best: tuple[tuple[int, int, int], str, int, list[str]] | None = None
-    for separator in "\t,;|":
-        for count, (line, cells) in enumerate(_records(path, text, separator, strict=False)):
-            if count > 50:
-                break
-            header = _header(cells, aliases)
-            known = len(set(header) & set(aliases.values()))
-            names = sum(bool(re.match(r"[^\W\d]", name)) for name in header)
-            score = (
-                known,
-                names if known or not aliases else -line,
-                -line if known or not aliases else names,
-            )
-            if best is None or score > best[0]:
-                best = (score, separator, line, header)
-    if best is None:
-        raise ValueError(f"{path} is empty. It needs a header row and at least one row below it.")
-    return best[1:]
+def check_size(path: Path, limit: int, what: str) -> None:
+    """Refuse a file of more than `limit` bytes, without reading it."""
+    if path.stat().st_size > limit:
+        raise InputError(
+            f"{path} is larger than {limit >> 20:,} MB, the limit for {what}. Check that it is the right "
+            "file, or split it."
+        )
 
 
-def _header(cells: list[str], aliases: dict[str, str]) -> list[str]:
-    names = [re.sub(r"[\s_-]+", "_", cell.lstrip("# ").lower()) for cell in cells]
-    return [aliases.get(name, name) for name in names]
+def check_rows(path: Path, count: int) -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"{path} has more than {MAX_ROWS:,} rows, the limit for a table. Split it.")
 
 
-def _records(path: Path, text: str, separator: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
+def records(path: Path, text: str, separator: str, *, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
     """Yield the first line and the trimmed cells of each record that is not empty."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    lines = (line[0] for line in re.finditer(r".+\n?|\n", text))
+    if separator == " ":
+        lines = (re.sub(f"[{_SPACE}]", " ", line) for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for record in reader:
@@ -186,9 +172,124 @@ def _records(path: Path, text: str, separator: str, *, strict: bool) -> Iterator
             cells = [cell.strip(_SPACE + "\n") for cell in record]
             while cells and not cells[-1]:
                 cells.pop()
+            if separator == " ":
+                cells = _with_units_joined(cells)
             if cells:
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
         if strict:
-            raise ValueError(f"{path}, line {line} cannot be read: {error}. Check its quotes.") from None
+            raise InputError(f"{path}, line {line} cannot be read: {error}. Check its quotes.") from None
+
+
+def rows_below(
+    path: Path, text: str, separator: str, header_line: int, header: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield the records below a header, but for comments and for the header's repeats in a joined file."""
+    plain = [cell.lstrip("# ").lower() for cell in header]
+    for line, cells in records(path, text, separator):
+        comment = cells[0] == "#" or cells[0].startswith("# ")
+        repeat = len(cells) == len(plain) and all(
+            cell.lstrip("# ").lower() == name for cell, name in zip(cells, plain, strict=True)
+        )
+        if line > header_line and not comment and not repeat:
+            yield line, cells
+
+
+def split_unit(title: str, units: Mapping[str, float]) -> tuple[str, float | None]:
+    """Return a column's name and the size of its unit, if it has one as in ``time (ms)`` or ``time_ms``."""
+    parts = re.fullmatch(
+        r"(.*?)(?:\s?[(\[](?:in )?|[\s_]in[\s_]|\s?[_/.,]\s?|\s)(\S{1,12}?)[)\]]?", title[:200]
+    )
+    if parts and parts[1].strip(" _") and parts[2].lower() in units:
+        return parts[1].strip(" _"), units[parts[2].lower()]
+    return title, None
+
+
+def column_name(title: str) -> str:
+    return re.sub(r"[\s_-]+", "_", title.lstrip("# ").lower())
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def plain_code(name: str) -> str:
+    """Return a name, with a code that a program wrote as ``1.0`` or ``1,00`` as ``1``."""
+    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", name)
+
+
+def has_decimal_commas(cells: Iterable[str]) -> bool:
+    """Say whether some number has a comma that cannot mark thousands."""
+    return any("," in cell and _DECIMAL_COMMA.fullmatch(cell) for cell in cells)
+
+
+def parse_number(cell: str, what: str, *, decimal_comma: bool) -> float:
+    """Return a finite number, or NaN for a missing one. `decimal_comma` is what the file's others show."""
+    if cell.lower() in _NO_NUMBER:
+        return math.nan
+    value = float(cell.replace(",", ".").replace("−", "-")) if is_number(cell) else math.inf
+    if math.isinf(value):
+        raise InputError(f"{what} is {shown(cell)}. Write a plain number, such as 1234.5, with no unit.")
+    if (mark := _THOUSANDS.fullmatch(cell)) and (mark[1] == ",") != decimal_comma:
+        raise InputError(
+            f"{what} is {cell!r}, where {mark[1]!r} may mark decimals or thousands. Write every number with "
+            "a decimal point and no other mark."
+        )
+    return value
+
+
+def decoded(cell: str, where: str) -> str:
+    """Return a cell, unless it holds bytes whose encoding is unknown."""
+    if _UNDECODED.search(cell):
+        raise InputError(
+            f"{where}: {shown(cell)} is in a legacy encoding, which the file does not name. "
+            "Save it as UTF-8 (in Excel: CSV UTF-8)."
+        )
+    return cell
+
+
+def shown(text: str) -> str:
+    """Quote a piece of a file in a message."""
+    return repr(_UNDECODED.sub("?", text[:200]))
+
+
+def _find_header(path: Path, text: str, aliases: dict[str, str]) -> tuple[str, int, list[str]]:
+    """Take the separator and the early line that give the most wanted names, and then the most names."""
+    best: tuple[tuple[int, bool, int, int], str, int, list[str]] | None = None
+    for separator in SEPARATORS:
+        for line, cells in islice(records(path, text, separator, strict=False), MAX_TITLE_ROWS + 1):
+            header = _header(cells, aliases)[0]
+            known = len(set(header) & set(aliases.values()))
+            names = sum(bool(re.match(r"[^\W\d]", name)) for name in header)
+            order = (names, -line) if known or not aliases else (-line, names)
+            score = (known, separator != " ", *order)  # any title has blanks, so they come last
+            if best is None or score > best[0]:
+                best = (score, separator, line, cells)
+    if best is None:
+        raise InputError(f"{path} is empty. It needs a header row and at least one row below it.")
+    return best[1:]
+
+
+def _header(titles: list[str], aliases: dict[str, str]) -> tuple[list[str], dict[str, float]]:
+    """Return the columns' names, and their units. A unit stays in a name that needs it to be distinct."""
+    split = [split_unit(title, SECONDS | METRES) for title in titles]
+    bare = Counter(column_name(name) for name, _ in split)
+    names, units = [], {}
+    for title, (name, unit) in zip(titles, split, strict=True):
+        name = column_name(name if bare[column_name(name)] == 1 else title)
+        names.append(aliases.get(name, name))
+        if unit:
+            units[names[-1]] = unit
+    return names, units
+
+
+def _with_units_joined(cells: list[str]) -> list[str]:
+    """Undo the split of ``time (ms)`` at its blank."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and cell[:1] + cell[-1:] in ("()", "[]"):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined

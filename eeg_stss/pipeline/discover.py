@@ -13,6 +13,7 @@ from typing import Any
 import mne
 
 from .._util.messages import warn
+from ..io.readers.erp_table import is_erp_table
 from ..io.tables import Row, read_table
 from ..sensors.names import listing
 from .bids import bids_jobs
@@ -39,6 +40,10 @@ _OPTIONAL = {  # each column, and other names for it
 }
 
 
+def is_subject_table(path: Path) -> bool:
+    return path.suffix.lower() in TABLES and not is_erp_table(path)
+
+
 def file_job(path: Path, template: Job) -> Job:
     return replace(template, subject=recording_name(path), paths=(path,))
 
@@ -47,7 +52,7 @@ def discover(inputs: Sequence[Path], template: Job) -> list[Job]:
     """Return a job for each recording, with the options of `template`. `inputs` are absolute."""
     jobs: list[Job] = []
     for path in (match for pattern in inputs for match in _matches(pattern)):
-        if path.suffix.lower() in TABLES:
+        if is_subject_table(path):
             jobs += table_jobs(path, template)
         elif path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS:
             jobs += bids_jobs(path, template)

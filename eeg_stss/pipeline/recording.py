@@ -98,6 +98,7 @@ def _content(condition: Condition) -> list[object]:
         np.array([channel["loc"] for channel in info["chs"]]),
         np.array([point["r"] for point in info["dig"] or ()]),
         *(part for proj in info["projs"] for part in (proj["active"], proj["data"]["data"])),
+        condition.provenance(),
         *(part for trial in condition.members for part in (trial.label, trial.weight, trial.data)),
     ]
 

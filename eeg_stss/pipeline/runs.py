@@ -8,6 +8,7 @@ from pathlib import Path
 import mne
 
 from .._util.messages import warn
+from ..io.averaging import pooled_counts
 from ..io.read import Condition, read_conditions
 from ..io.read_options import ReadOptions
 from ..sensors.names import listing
@@ -38,11 +39,12 @@ def _pooled(parts: list[Condition]) -> Condition:
     evoked = mne.combine_evoked([evoked.pick(shared, verbose="error") for evoked in evokeds], "nave")
     evoked.comment, evoked.nave = name, sum(part.nave for part in evokeds)
 
+    counts = pooled_counts(parts)
     if not all(part.members for part in parts):  # a run holds only averages
-        return Condition(name, evoked)
+        return Condition(name, evoked, (), counts)
     members = tuple(
         replace(trial, weight=trial.weight * part.evoked.nave / evoked.nave)
         for part in parts
         for trial in part.members
     )
-    return Condition(name, evoked, members)
+    return Condition(name, evoked, members, counts)

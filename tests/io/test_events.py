@@ -22,7 +22,7 @@ def raw():
 def found(raw, source=None, name="a.fif"):
     return {
         label: list(samples)
-        for label, samples in find_events(raw, Path(name), source and str(source)).items()
+        for label, samples in find_events(raw, Path(name), source and str(source)).samples.items()
     }
 
 

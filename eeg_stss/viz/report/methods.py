@@ -37,6 +37,7 @@ def tables(result: AnyResult) -> dict[str, Rows]:
 
 def _subject(result: SubjectMaps) -> Iterator[str]:
     anatomy, rank = result._anatomy, len(result._whitened_residual)
+    yield from _trials(result)
     yield (
         f"The data of {count(len(result.predicted.ch_names), 'EEG channel')}, sampled at "
         f"{result.predicted.info['sfreq']:g} Hz, were referenced to their average and whitened (rank {rank})."
@@ -65,6 +66,14 @@ def _subject(result: SubjectMaps) -> Iterator[str]:
         f"Patches count as findings from a probability of {FINDING_PROBABILITY:g}. Their onset, offset and "
         "size are medians and 90% credible intervals from joint draws of the support."
     )
+
+
+def _trials(result: SubjectMaps) -> Iterator[str]:
+    for name, trials in result.provenance.get("trials", {}).items():
+        used = count(trials["used"], "trial") if trials["used"] else "an unstated number of trials"
+        yield f"The average of “{name}” was made of {used}."
+        if left_out := [f"{n:,} {reason}" for reason, n in trials["left_out"].items()]:
+            yield f"Left out were {'; '.join(left_out)}."
 
 
 def _generators(result: SubjectMaps) -> Iterator[str]:
