@@ -1,6 +1,6 @@
 """Realistic results on the template, made without running the solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import mne
@@ -73,6 +73,20 @@ def _anatomy(kind, folder):
 
 def nearest_source(anatomy, position):
     return int(np.linalg.norm(anatomy.positions - position, axis=1).argmin())
+
+
+def assert_same_patches(stored, result):
+    """A file rounds the maps, so what is read off them keeps the digits that are shown. The rest is equal."""
+    for found, patch in zip(stored.patches(), result.patches(), strict=True):
+        read_off = {
+            name: getattr(patch.peak, name) for name in ("amplitude", "probability", "nearby_probability")
+        }
+        np.testing.assert_allclose(
+            [found.moment, *(getattr(found.peak, name) for name in read_off)],
+            [patch.moment, *read_off.values()],
+            rtol=5e-4,
+        )
+        assert replace(found, moment=patch.moment, peak=replace(found.peak, **read_off)) == patch
 
 
 def make_result(

@@ -28,6 +28,8 @@ class _Outputs(Maps):
     def save(self, fname: PathLike, *, overwrite: bool = False) -> Path:
         """Write the whole result to one HDF5 file, for `read_result`.
 
+        The maps are rounded, by at most 0.003 % of their largest value, which makes the file much smaller.
+
         Parameters
         ----------
         fname : path-like
@@ -194,7 +196,7 @@ class GroupResult(GroupMaps, _Outputs):
 def read_result(fname: PathLike) -> Result | GroupResult:
     """Read a file that ``save`` or the command line wrote.
 
-    It needs neither the recording nor the forward, and it answers every question as the original did.
+    It needs neither the recording nor the forward, and it answers every question that the original did.
 
     Parameters
     ----------

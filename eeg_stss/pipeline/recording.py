@@ -15,6 +15,7 @@ from .._util.cache import fingerprint
 from .._util.messages import explain, record_warnings
 from ..api.result import Result, read_result
 from ..io.read import Condition, read_guarded
+from ..result.file import as_stored
 from .folder import Receipt
 from .job import Model, Outcome
 from .names import condition_names
@@ -79,7 +80,7 @@ def _finish(
             "fingerprint": key,
         }
         provenance = result.provenance | {"command": json.loads(json.dumps(origin, default=str))}
-        result = replace(result, provenance=provenance)
+        result = as_stored(replace(result, provenance=provenance))  # a resumed run then says the same
         folder.write_record(task.receipt_name, asdict(receipt))  # its name, before a file bears it
         result.save(path, overwrite=True)
     title = f"{job.label}: {name}"

@@ -1,8 +1,9 @@
 """Results and group results, to and from their file. docs/file-format.md gives the layout."""
 
-from dataclasses import fields
+import math
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import mne
 import numpy as np
@@ -18,6 +19,12 @@ from .generators import Generator
 from .group import AnyResult, GroupMaps
 from .maps import ESTIMATES, SubjectMaps
 from .store import Tree, damaged, json_values, read_tree, write_tree
+
+R = TypeVar("R", bound=AnyResult)
+
+# The binary digits that a file keeps, counted from a map's largest value. The rest lie far below the solver's
+# tolerance, and would take four fifths of the file.
+_DIGITS = {"stc": 18, "support": 18, "std": 16, "moments": 16}
 
 
 def read_maps(fname: PathLike) -> AnyResult:
@@ -51,7 +58,7 @@ def read_maps(fname: PathLike) -> AnyResult:
 
 def write_maps(result: AnyResult, path: Path) -> Path:
     """Write one subject's result, or a group's."""
-    result._check_whole()
+    result = as_stored(result)
     tree = {name: getattr(result, name).data for name in ESTIMATES} | {
         "written_by": __version__,
         "tmin": float(result.stc.tmin),
@@ -63,6 +70,33 @@ def write_maps(result: AnyResult, path: Path) -> Path:
     return write_tree(
         path, tree | (_group_tree(result) if isinstance(result, GroupMaps) else _subject_tree(result))
     )
+
+
+def as_stored(result: R) -> R:
+    """Return a result with its maps rounded as its file holds them."""
+    result._check_whole()
+    maps: dict[str, Any] = {}
+    for name in ESTIMATES:
+        estimate = getattr(result, name)
+        values = _rounded(estimate.data, _DIGITS[name])
+        maps[name] = result._anatomy.estimate(values, estimate.tmin, estimate.tstep)
+    if isinstance(result, SubjectMaps):
+        maps["_moments"] = _rounded(result._moments, _DIGITS["moments"])
+        maps["_sampler"] = StoredDraws(result._joint())
+    return replace(result, **maps)
+
+
+def _rounded(values: np.ndarray, digits: int) -> np.ndarray:
+    """Round to multiples of a power of two, whose zero bits compress. A probability never becomes zero."""
+    low, high = values.min(initial=0), values.max(initial=0)
+    largest = float(max(high, -low))
+    if not 1e-30 < largest < np.inf:
+        return values
+    step = 2.0 ** (math.ceil(math.log2(largest)) - digits)
+    steps = np.rint(values / step)
+    if low >= 0:
+        np.maximum(steps, values > 0, out=steps)
+    return steps * step + 0.0  # a negative zero would cost a bit
 
 
 def _group_tree(group: GroupMaps) -> Tree:

@@ -15,6 +15,7 @@ Tree: TypeAlias = dict[str, Any]
 
 FORMAT_VERSION = 1
 _FORMAT = "eeg-stss"
+_CHUNK_BYTES = 2**19
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -42,9 +43,7 @@ def write_tree(path: Path, tree: Tree) -> Path:
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["sha256"] = np.bytes_(_checksum(arrays))
         for name, array in arrays.items():
-            squeeze = array.dtype.kind != "f" and array.nbytes > 256  # floats would shrink little, and slowly
-            options = {"compression": "gzip", "compression_opts": 2, "shuffle": True} if squeeze else {}
-            file.create_dataset(name, data=array, **options)
+            file.create_dataset(name, data=array, **_compression(array))
     return path
 
 
@@ -113,6 +112,14 @@ def _split(tree: Tree, prefix: str, arrays: dict[str, np.ndarray]) -> Tree:
         else:
             rest[key] = _split(value, f"{prefix}{key}/", arrays) if isinstance(value, dict) else value
     return rest
+
+
+def _compression(array: np.ndarray) -> dict[str, Any]:
+    """Return h5py's options. A chunk holds whole rows, since a source changes little between samples."""
+    if array.nbytes <= 256:
+        return {}
+    rows = min(max(_CHUNK_BYTES * len(array) // array.nbytes, 1), len(array))
+    return {"compression": "gzip", "compression_opts": 1, "shuffle": True, "chunks": (rows, *array.shape[1:])}
 
 
 def _text(attributes: h5py.AttributeManager, key: str) -> str:

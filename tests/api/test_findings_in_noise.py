@@ -8,6 +8,7 @@ from eeg_stss import localize, read_result
 from eeg_stss.inverse.posterior import Currents
 from tests.caps import SOURCE_MM, coarse_forward
 from tests.ongoing import TIMES, average, blink_map, bump, epochs, patch_map
+from tests.synthetic import assert_same_patches
 
 COURSES = {
     "spike": 7 * (bump(0.15, 0.025) - 0.4 * bump(0.19, 0.04)),
@@ -65,7 +66,7 @@ def test_a_contrast_finds_only_what_differs_and_its_file_keeps_it(tmp_path):
     (patch,) = result.patches(threshold=0.9)
     assert error_mm(patch) < 20 and patch.p_value < 0.01 and 8 < patch.radius_mm < 25
     assert patch.onset.median < patch.peak.time < patch.offset.median and patch.area.low > 0
-    assert read_result(result.save(tmp_path / "a-stss.h5")).patches() == result.patches()
+    assert_same_patches(read_result(result.save(tmp_path / "a-stss.h5")), result)
 
 
 def test_a_source_before_the_window_is_not_reported_in_it():

@@ -7,7 +7,7 @@ import pytest
 from eeg_stss import localize, read_result
 from eeg_stss.head import fsaverage, template
 from eeg_stss.result.group import GroupBuilder
-from tests.synthetic import make_info, make_source_space
+from tests.synthetic import assert_same_patches, make_info, make_source_space
 
 TIMES = np.arange(24) / 100
 COURSE = 1.0 * ((TIMES > 0.075) & (TIMES < 0.165))
@@ -62,12 +62,12 @@ def test_vectors_predict_the_scalp_through_mnes_forward(case):
 def test_it_survives_its_file_and_exports(case, tmp_path):
     result = case[0]
     back = read_result(result.save(tmp_path / "a-stss.h5"))
-    assert back.patches() == result.patches()
+    assert_same_patches(back, result)
     np.testing.assert_equal(vars(back.prior), vars(result.prior))
     back.export(tmp_path / "a")
     if result.condition != "volume":
         cortex = mne.read_source_estimate(tmp_path / "a-mean-lh.stc")
-        np.testing.assert_array_equal(cortex.data, result.stc.data[: len(cortex.data)])
+        np.testing.assert_array_equal(cortex.data, back.stc.data[: len(cortex.data)])
         builder = GroupBuilder("a")
         builder.add(back, "01")
         assert np.linalg.norm(np.subtract(builder.finish().peak().mni, result.peak().mni)) < 10

@@ -1,5 +1,6 @@
 import dataclasses
 import warnings
+from copy import deepcopy
 from datetime import date
 from pathlib import Path
 
@@ -10,9 +11,10 @@ from scipy import sparse
 
 from eeg_stss import GroupResult, Prior, read_result
 from eeg_stss.result import file
+from eeg_stss.result.file import as_stored
 from eeg_stss.result.group import GroupBuilder
 from eeg_stss.result.store import FORMAT_VERSION, read_tree, write_tree
-from tests.synthetic import from_draws, make_anatomy
+from tests.synthetic import assert_same_patches, from_draws, make_anatomy
 
 
 def plain(value):
@@ -42,16 +44,36 @@ def small(line):
 def test_everything_comes_back(results, kind, tmp_path):
     result = results(kind)
     back = read_result(result.save(tmp_path / "new folder" / "a-stss.h5"))
-    np.testing.assert_equal(plain(back), plain(result))
-    assert back.patches() == result.patches()
-    np.testing.assert_equal(plain(read_result(back.save(tmp_path / "b-stss.h5"))), plain(result))
+    np.testing.assert_equal(plain(back), plain(as_stored(result)))
+    assert_same_patches(back, result)
+    np.testing.assert_equal(plain(read_result(back.save(tmp_path / "b-stss.h5"))), plain(back))
+
+
+def test_rounding_touches_only_the_maps_and_halves_the_file(result, tmp_path):
+    before = deepcopy(plain(result))
+    path = result.save(tmp_path / "a-stss.h5")
+    back = read_result(path)
+    for name, error in (("stc", 4e-6), ("support", 8e-6), ("std", 3.1e-5)):
+        exact = getattr(result, name).data
+        np.testing.assert_allclose(getattr(back, name).data, exact, rtol=0, atol=error * abs(exact).max())
+    exact = result.vector().data
+    np.testing.assert_allclose(back.vector().data, exact, rtol=0, atol=1.6e-5 * abs(exact).max())
+    maps = {name: getattr(result, name) for name in ("stc", "support", "std", "_moments")}
+    np.testing.assert_equal(plain(dataclasses.replace(back, **maps)), before)
+    assert path.stat().st_size < exact.nbytes  # which is half of the maps
+
+
+def test_a_tiny_probability_stays_above_zero(line, tmp_path):
+    support = np.array([[1, 1e-12, 0]]).repeat(40, axis=0)
+    result = from_draws(np.zeros((5, 40, 3), bool), line, support=support)
+    assert read_result(result.save(tmp_path / "a.h5")).support.data[0].tolist() == [1, 2**-18, 0]
 
 
 def test_a_group_comes_back(result, tmp_path):
     builder = GroupBuilder("a/b")
     builder.add(result, "01")
     group = GroupResult._of(builder.finish())
-    np.testing.assert_equal(plain(read_result(group.save(tmp_path / "g-stss.h5"))), plain(group))
+    np.testing.assert_equal(plain(read_result(group.save(tmp_path / "g-stss.h5"))), plain(as_stored(group)))
 
 
 def test_awkward_values_come_back(line, tmp_path):
