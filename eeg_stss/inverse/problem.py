@@ -1,5 +1,7 @@
 """From a whitened recording and a `Prior` to the solver's `Model`."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -56,6 +58,9 @@ class Problem:
         self._frame_ms = 1e3 * n_times / frames.n_frames / sfreq
         self._activity = SUREST_ACTIVITY * generators.activity(frames.edges)
         self._coefficients = frames.analyse(whitener @ filtered.window)
+        self._kernel_roots = lru_cache(2)(
+            lambda mm: tuple(kernel_root(modes, mm, design.field_variance) for modes in sources.modes)
+        )
         self._error = whitener @ filtered.error @ whitener.T
         self.n_bands = self._coefficients.shape[1]
 
@@ -94,10 +99,13 @@ class Problem:
     def field(self, values: Hyperparameters) -> Field:
         """Return the prior on Γ, with its mean raised where and when a generator is likely."""
         variance, used = self.design.field_variance, self.sources.used
-        roots = tuple(kernel_root(modes, values.length_mm, variance) for modes in self.sources.modes)
         mu0, scale = np.broadcast_to(values.mu0, used.shape)[used], np.sqrt(1 + variance)
         if self._activity.any():
-            mu0 = np.maximum(mu0, scale * ndtri(self._activity + (1 - self._activity) * ndtr(mu0 / scale)))
+            some = self._activity > 0
+            activity, mu0 = self._activity[some], np.array(np.broadcast_to(mu0, some.shape))
+            raised = scale * ndtri(activity + (1 - activity) * ndtr(mu0[some] / scale))
+            mu0[some] = np.maximum(mu0[some], raised)
+        roots = self._kernel_roots(values.length_mm)
         return Field(mu0.astype(np.float32), roots, *self.alpha_beta(values.time_constant_ms))
 
     def alpha_beta(self, time_constant_ms: float) -> tuple[float, float]:

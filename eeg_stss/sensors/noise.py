@@ -21,9 +21,11 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import linear_sum_assignment
 
+from .._util.linalg import inverse_of
+
 _BAND_WIDTH = 0.3  # of a band's lower edge
 _SMOOTHING = 0.35  # in log frequency: neighbouring bands this near have similar weights
-_POOLINGS = (0.3, 0.8, 3.0)  # in log frequency: how far S_b may reach for samples
+_POOLINGS = (0.3, 0.8, np.inf)  # in log frequency: how far S_b may reach for samples
 _SHRINKAGES = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0])
 _STEPS = 12  # towards the target's maximum likelihood
 # The weights of priors, in degrees of freedom: a pattern's weight, a channel's noise, a coefficient's level.
@@ -52,7 +54,7 @@ class Noise:
 
     @cached_property
     def precisions(self) -> np.ndarray:
-        return np.linalg.inv(self.covariances)
+        return inverse_of(self.covariances)
 
     @property
     def informative(self) -> np.ndarray:
@@ -190,7 +192,7 @@ def _fit_targets(
         targets = np.tensordot(weights, parts, 1) + ridge
         if step == _STEPS:
             break
-        inverses = np.linalg.inv(targets)
+        inverses = inverse_of(targets)
         seen = inverses @ np.tensordot(bands.members / level, scatter, 1) @ inverses
         misfit = weights * np.tensordot(seen, parts, ((1, 2), (1, 2)))
         expected = weights * sizes[:, None] * np.tensordot(inverses, parts, ((1, 2), (1, 2)))
@@ -237,18 +239,17 @@ def _leave_one_out(white: np.ndarray, counts: np.ndarray, pooling: np.ndarray, b
 
     Both follow from the samples' Gram matrix, by the matrix inversion and determinant lemmas.
     """
-    gram, totals = white @ white.T, np.zeros((2, len(pooling), len(_SHRINKAGES)))
-    for band, weights in enumerate(pooling):
-        values, vectors = np.linalg.eigh(gram * np.sqrt(np.outer(weights, weights)))
-        for k in np.flatnonzero((bands.band == band) & (counts > 0)):
-            others = max(weights @ counts - weights[k] * counts[k], 1e-3)
-            ratios = (1 / _SHRINKAGES - 1) / others
-            growth = 1 + np.outer(ratios, values.clip(0))
-            left = (1 / growth) @ vectors[k] ** 2
-            totals[0, band] += (values.clip(0) / growth) @ vectors[k] ** 2 / (left * weights[k] * _SHRINKAGES)
-            log_volume = white.shape[1] * np.log(_SHRINKAGES) + np.log(growth).sum(1) + np.log(left)
-            totals[1, band] += counts[k] * log_volume
-    return totals
+    distinct, which = np.unique(pooling, axis=0, return_inverse=True)
+    values, vectors = np.linalg.eigh(white @ white.T * np.sqrt(distinct[:, :, None] * distinct[:, None]))
+    k, band = np.arange(len(white)), bands.band
+    values, shares = values[which[band], :, None].clip(0), vectors[which[band], k, None] ** 2
+    weights = pooling[band, k]
+    others = np.maximum((pooling @ counts)[band] - weights * counts, 1e-3)
+    growth = 1 + values * (1 / _SHRINKAGES - 1) / others[:, None, None]
+    left = (shares @ (1 / growth))[:, 0]
+    misfit = (shares @ (values / growth))[:, 0] / (left * weights[:, None] * _SHRINKAGES)
+    log_volume = white.shape[1] * np.log(_SHRINKAGES) + np.log(growth).sum(1) + np.log(left)
+    return bands.members @ np.array([misfit * (counts > 0)[:, None], log_volume * counts[:, None]])
 
 
 def _leave_trials_out(white: np.ndarray, pooling: np.ndarray, bands: _Bands) -> np.ndarray:

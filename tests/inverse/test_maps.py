@@ -45,3 +45,36 @@ def test_evidence_and_posterior_equal_those_of_enumeration(n_axes):
     assert scan.log_evidence == pytest.approx(logsumexp(scores) + N / 2 * np.log(2 * np.pi), abs=1e-3)
     np.testing.assert_allclose(np.r_[scan.single, scan.paired], posterior[:8], atol=1e-4)
     np.testing.assert_allclose(scan.covariance + noise, np.tensordot(posterior, totals, 1), atol=0.02)
+
+
+@pytest.fixture(scope="module")
+def many():
+    """Three thousand places whose maps change smoothly with their position."""
+    rng = np.random.default_rng(0)
+    positions = rng.uniform(-60, 60, (1500, 3))
+    positions = np.r_[positions, positions * MIRROR]
+    offsets = 90 * np.linalg.qr(rng.standard_normal((20, 3, 3)))[0][:, None, 0] * 1.3 - positions
+    gain = (offsets / np.linalg.norm(offsets, axis=2, keepdims=True) ** 3).transpose(0, 2, 1)
+    axes, ones = np.tile(np.eye(3), (3000, 1, 1)), np.ones(3000)
+    places = Places(gain=gain, positions=positions, axes=axes, sizes=0 * ones, weights=ones)
+    return Hypotheses(places, np.eye(20), 0.05, np.eye(20), np.eye(20))
+
+
+@pytest.mark.parametrize("size", [0.3, 1.0, 10.0])
+def test_a_shortlist_gives_the_evidence_of_all_hypotheses(many, size):
+    rng, noise = np.random.default_rng(1), np.eye(20)
+    measured = size * many.gain[:, :, 7].sum(1) + rng.standard_normal(20)
+    shortlist = many.scan(measured, noise, size, DOF).shortlist
+    assert sum(len(family.numbers) for family in shortlist) < 800
+
+    measured += 0.3 * rng.standard_normal(20)
+    whole, short = (many.scan(measured, noise, size, DOF, among) for among in (None, shortlist))
+    assert short.shortlist is shortlist
+    assert short.log_evidence == pytest.approx(whole.log_evidence, abs=0.1)
+    assert np.linalg.norm(short.covariance - whole.covariance) < 0.15 * np.linalg.norm(whole.covariance)
+
+
+def test_a_shortlist_is_dropped_when_the_map_has_moved_away(many):
+    noise, here, there = np.eye(20), *(10 * many.gain[:, :, place].sum(1) for place in (7, 2000))
+    moved = many.scan(there, noise, 10, DOF, many.scan(here, noise, 10, DOF).shortlist)
+    np.testing.assert_array_equal(moved.single, many.scan(there, noise, 10, DOF).single)

@@ -15,14 +15,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.ndimage import gaussian_filter1d
 
+from ..._util.linalg import inverse_of, whitener_of
 from ...prior import DIRECTION_DOF_SHARE, EXPECTED_COMPONENTS, SYNCHRONOUS, WEAKEST_MAP
 from ...sensors.noise import Noise
 from .courses import Course, Courses
 from .dipole_scan import DipoleScan
-from .maps import Hypotheses, Scan, log_student
+from .maps import Hypotheses, Scan, Shortlist, log_student
 
 _SIZE_COST = 1.0  # in log evidence: τ is fitted, and its posterior holds about 1 / e of its prior
 _FREE_DETAIL = 3.0  # in log evidence: what a course gains by following the noise, and its rivals do not pay
@@ -58,7 +59,7 @@ class Component:
     @cached_property
     def site(self) -> np.ndarray:
         """The precision of the Gaussian site."""
-        return np.linalg.inv(self.scan.covariance)
+        return inverse_of(self.scan.covariance)
 
     @cached_property
     def log_terms(self) -> float:
@@ -96,22 +97,17 @@ class Search:
         self, data: np.ndarray, noise: Noise, dof: float, hypotheses: Hypotheses, courses: Courses
     ) -> None:
         """`data` has shape (K, N), and `dof` says how well the noise's scale is known."""
-        self.data, self.noise, self.hypotheses, self.courses, self._dof = (
-            data,
-            noise,
-            hypotheses,
-            courses,
-            dof,
-        )
+        self.data, self.noise, self._dof = data, noise, dof
+        self.hypotheses, self.courses = hypotheses, courses
         self._solved, n_directions = noise.solve(data), data.shape[1]
         power = np.trace(noise.covariances, axis1=1, axis2=2)[:, None, None] / n_directions
-        gain = hypotheses.gain[..., :: -(-hypotheses.gain.shape[2] // _PROPOSAL_PLACES)].astype(float)
-        self._typical = np.tensordot(gain, gain, ((1, 2), (1, 2))) / gain.shape[2]
-        seen = np.linalg.solve(noise.covariances + 0.1 * power * hypotheses.error, self._typical)
-        self.weights = np.trace(seen, axis1=1, axis2=2)[noise.band] / noise.level
+        self._gain = hypotheses.gain[..., :: -(-hypotheses.gain.shape[2] // _PROPOSAL_PLACES)].astype(float)
+        columns = self._gain.reshape(n_directions, -1)
+        typical = columns @ columns.T / self._gain.shape[2]
+        seen = np.tensordot(inverse_of(noise.covariances + 0.1 * power * hypotheses.error), typical)
+        self.weights = seen[noise.band] / noise.level
         self._norms = courses.norms(self.weights)
-        self._proposals = DipoleScan(gain, courses.atoms, courses.log_prior, noise)
-        self._vague = 0.5 * (self._typical + hypotheses.error)
+        self._vague = 0.5 * (typical + hypotheses.error)
         # The largest direction is often the eyes, which say nothing of how strong the cortex is.
         spectra = np.linalg.eigvalsh(noise.covariances)
         brain = (spectra[:, :-1].sum(1) + spectra[:, -2]) / n_directions
@@ -119,9 +115,14 @@ class Search:
             (brain[noise.band] * noise.level)[noise.informative].sum() / courses.n_times
         )
 
+    @cached_property
+    def _proposals(self) -> DipoleScan:
+        return DipoleScan(self._gain, self.courses.atoms, self.courses.log_prior, self.noise)
+
     def maps(self, components: Components) -> np.ndarray:
         """Return the posterior mean of the maps, shape (M, N)."""
-        return np.linalg.solve(*self._system(components)).reshape(len(components), -1)
+        precision, shift = self._system(components)
+        return cho_solve(cho_factor(precision), shift).reshape(len(components), -1)
 
     def fitted(self, components: Components) -> np.ndarray:
         """Return the response that the components predict, shape (K, N)."""
@@ -160,7 +161,7 @@ class Search:
 
     def extended(self, components: Components, evidence: float) -> Components:
         """Add the best dipole and atom of the residual. One with no hope of `evidence` is not refined."""
-        best = self._proposals.by_atom(self.data - self.fitted(components)).argmax()
+        best = self._proposals.best_atom(self.data - self.fitted(components))
         atom, last = self.courses.atoms[best] / self._norms[best], len(components)
         cost = -self.courses.log_prior[best]
         new = self._scan_map(Course(atom, atom**2, cost, cost), None, components)
@@ -207,6 +208,11 @@ class Search:
         odds = np.array([self._against_noise(component), self._against_one_direction(component)])
         return replace(component, log_odds=min(loss, -float(np.logaddexp.reduce(-odds))))
 
+    def rescanned(self, component: Component) -> Component:
+        """Weigh every hypothesis for the component's map, and not only those on its shortlist."""
+        scan = self.hypotheses.scan(component.measured, component.noise, component.size, self._dof)
+        return replace(component, scan=scan)
+
     def refine(self, components: Components, which: Sequence[int], n_sweeps: int) -> Components:
         """Update the time courses and then the maps of the components `which`, `n_sweeps` times."""
         components = list(components)
@@ -224,8 +230,10 @@ class Search:
             for _ in range(2):
                 self._update_courses(components, which)
             for m in which:
-                others = components[:m] + components[m + 1 :]
-                components[m] = self._scan_map(components[m].course, components[m].scan.covariance, others)
+                others, before = components[:m] + components[m + 1 :], components[m].scan
+                components[m] = self._scan_map(
+                    components[m].course, before.covariance, others, before.shortlist
+                )
         return components
 
     def _system(self, components: Components, last: Course | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -239,24 +247,25 @@ class Search:
             blocks[m, m] += component.site
         return blocks.swapaxes(1, 2).reshape(count * size, -1), (means @ self._solved).ravel()
 
-    def _scan_map(self, course: Course, before: np.ndarray | None, others: Components) -> Component:
+    def _scan_map(
+        self, course: Course, before: np.ndarray | None, others: Components, among: Shortlist | None = None
+    ) -> Component:
         """Scan the map of `course`. Its site until now, `before`, sets τ."""
         size = self.data.shape[1]
         precision, shift = self._system(others, course)
-        lower = np.linalg.cholesky(precision)
-        root = solve_triangular(lower[-size:, -size:], np.eye(size), lower=True).T
-        measured, noise = root @ solve_triangular(lower, shift, lower=True)[-size:], root @ root.T
+        root = whitener_of(precision)[-size:]
+        measured, noise = root[:, -size:].T @ (root @ shift), root[:, -size:].T @ root[:, -size:]
         before = np.mean(measured**2) * self._vague if before is None else before
         mean = before @ np.linalg.solve(before + noise, measured)
         weakest = WEAKEST_MAP * self._deviation / abs(self.courses.waveform(course.mean)).max()
         tau = float(np.sqrt(np.mean(mean**2) + weakest**2))
-        scan = self.hypotheses.scan(measured, noise, tau, self._dof)
+        scan = self.hypotheses.scan(measured, noise, tau, self._dof, among)
         return Component(course=course, scan=scan, size=tau, measured=measured, noise=noise)
 
     def _update_courses(self, components: Components, which: Sequence[int]) -> None:
         count, size = len(components), self.data.shape[1]
         precision, shift = self._system(components)
-        covariance = np.linalg.inv(precision)
+        covariance = inverse_of(precision)
         mean = covariance @ shift
         second = (covariance + np.outer(mean, mean)).reshape(count, size, count, size)
         overlaps = np.tensordot(second, self.noise.precisions, ((1, 3), (1, 2)))

@@ -13,7 +13,7 @@ class DipoleScan:
     def __init__(self, gain: np.ndarray, atoms: np.ndarray, log_prior: np.ndarray, noise: Noise) -> None:
         """`gain` has shape (N, O, S), and `atoms` (A, K)."""
         self._noise, self._log_prior = noise, log_prior
-        n_directions, n_axes, self.n_places = gain.shape
+        n_directions, _, self.n_places = gain.shape
         members = noise.band[:, None] == np.arange(len(noise.covariances))
         in_bands = atoms**2 / noise.level @ members
         strength = in_bands / np.trace(noise.covariances, axis1=1, axis2=2)
@@ -24,26 +24,47 @@ class DipoleScan:
             typical = (in_bands[rows] / strength[rows].sum(1, keepdims=True)).mean(0)
             precision = np.tensordot(typical, noise.precisions, 1)
             lower = np.linalg.cholesky(precision)
-            maps = np.tensordot(lower.T, gain, 1).T
-            gram = maps @ maps.mT
-            gram += (1e-6 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-300) * np.eye(n_axes)
-            maps = (np.linalg.inv(np.linalg.cholesky(gram)) @ maps).swapaxes(0, 1).reshape(-1, n_directions)
+            maps = _orthonormal(np.tensordot(lower.T, gain, 1)).reshape(n_directions, -1)
             variances = (
                 in_bands[rows] @ np.tensordot(noise.precisions, np.linalg.inv(precision)) / n_directions
             )
             scaled = atoms[rows] / np.sqrt(2 * variances)[:, None]
-            self._groups.append((rows, scaled, np.linalg.inv(lower).T, maps.T.astype(np.float32)))
+            self._groups.append((rows, scaled, np.linalg.inv(lower).T, maps.astype(np.float32)))
 
     def by_atom(self, coefficients: np.ndarray, places: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return each atom's best score among `places`: shape (..., K, N) to (..., A)."""
         solved = self._noise.solve(coefficients)
         scores = np.empty((*coefficients.shape[:-2], len(self._log_prior)))
         for rows, atoms, whitener, maps in self._groups:
-            white = (atoms @ (solved @ whitener)).astype(np.float32)
-            explained = np.square(white.reshape(-1, len(maps)) @ maps)
-            explained = explained.reshape(*white.shape[:-1], -1, self.n_places).sum(-2)
-            scores[..., rows] = explained[..., places].max(-1)
+            scores[..., rows] = self._explained(atoms @ (solved @ whitener), maps)[..., places].max(-1)
         return scores + self._log_prior
+
+    def best_atom(self, coefficients: np.ndarray) -> int:
+        """Return the atom with the best score, among the fifth of them that match most power at any map."""
+        solved, scores = self._noise.solve(coefficients), self._log_prior.copy()
+        whites = [atoms @ (solved @ whitener) for _, atoms, whitener, _ in self._groups]
+        for (rows, *_), white in zip(self._groups, whites, strict=True):
+            scores[rows] += np.einsum("an,an->a", white, white)
+        hopeful = scores >= np.quantile(scores, 0.8)
+        scores = np.where(hopeful, self._log_prior, -np.inf)
+        for (rows, *_, maps), white in zip(self._groups, whites, strict=True):
+            if (some := hopeful[rows]).any():
+                scores[rows[some]] += self._explained(white[some], maps).max(1)
+        return int(scores.argmax())
+
+    def _explained(self, white: np.ndarray, maps: np.ndarray) -> np.ndarray:
+        explained = np.square(white.astype(np.float32).reshape(-1, len(maps)) @ maps)
+        return explained.reshape(*white.shape[:-1], -1, self.n_places).sum(-2)
+
+
+def _orthonormal(gain: np.ndarray) -> np.ndarray:
+    """Make each place's maps, shape (N, O, S), orthonormal in place. Negligible ones stay so."""
+    ridge = 1e-6 * np.einsum("nos,nos->s", gain, gain) + 1e-300
+    for i, axis in enumerate(gain.swapaxes(0, 1)):
+        for before in gain.swapaxes(0, 1)[:i]:
+            axis -= before * np.einsum("ns,ns->s", before, axis)
+        axis /= np.sqrt(np.einsum("ns,ns->s", axis, axis) + ridge)
+    return gain
 
 
 def distinct(vectors: np.ndarray, order: np.ndarray, likeness: float) -> np.ndarray:

@@ -80,14 +80,16 @@ class Geometry:
         if len(centres) > _MOST_CENTRES:
             centres = np.sort(np.random.default_rng(0).choice(centres, _MOST_CENTRES, replace=False))
         steps = np.round((np.array(design.widths_mm) / _STEP_MM) ** 2).astype(int) - 1
-        gain = np.tensordot(basis.T.astype(np.float32), gain, 1)
-        gains = _diffused(gain, sources, steps)
+        gain = np.tensordot(gain.T, basis.astype(np.float32), 1)
+        gains = gain[None]
+        if steps.max() or gain.shape[1] == 1:
+            gains = _diffused(gain, step := _diffusion(sources), steps)
         if gain.shape[1] == 1:
-            axes, tilts = _tilts(gain, axes[:, 0], sources, steps)
+            axes, tilts = _tilts(gain, axes[:, 0], step, steps)
             gains = np.concatenate([gains, tilts], axis=2)
         sizes, centres = np.repeat(np.arange(len(steps)), len(centres)), np.tile(centres, len(steps))
         places = Places(
-            gain=np.ascontiguousarray(gains[sizes, :, :, centres].transpose(1, 2, 0)),
+            gain=gains[sizes, centres].T,
             positions=positions[centres],
             axes=axes[centres],
             sizes=sizes,
@@ -128,20 +130,23 @@ def _best_directions(signal: np.ndarray, noise: np.ndarray | None, count: int) -
     return np.linalg.qr(whitener.T @ best)[0]
 
 
-def _diffused(gain: np.ndarray, sources: Sources, steps: np.ndarray) -> np.ndarray:
-    """Return the lead field, shape (N, O, D), after each number of `steps`."""
-    gains = [gain.reshape(-1, gain.shape[2])]
-    if steps.max():
-        step = sparse.block_diag([smoothing_matrix(mesh, _STEP_MM) for mesh in sources.meshes], format="csr")
-        step = step[sources.used][:, sources.used]
-        step = sparse.csr_array(step / step.sum(0), dtype=np.float32)
-        for _ in range(steps.max()):
-            gains.append(gains[-1] @ step)
-    return np.array([gains[count] for count in steps]).reshape(len(steps), *gain.shape)
+def _diffusion(sources: Sources) -> sparse.csr_array:
+    """Return the matrix that turns the maps of sources, one in each row, into those of wider patches."""
+    step = sparse.block_diag([smoothing_matrix(mesh, _STEP_MM) for mesh in sources.meshes], format="csr")
+    step = step[sources.used][:, sources.used]
+    return sparse.csr_array((step / step.sum(0)).T, dtype=np.float32)
+
+
+def _diffused(maps: np.ndarray, step: sparse.csr_array, steps: np.ndarray) -> np.ndarray:
+    """Return `maps`, shape (D, O, N), after each number of `steps`."""
+    wider = [maps.reshape(len(maps), -1)]
+    for _ in range(steps.max()):
+        wider.append(step @ wider[-1])
+    return np.array([wider[count] for count in steps]).reshape(len(steps), *maps.shape)
 
 
 def _tilts(
-    gain: np.ndarray, normals: np.ndarray, sources: Sources, steps: np.ndarray
+    gain: np.ndarray, normals: np.ndarray, step: sparse.csr_array, steps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each patch's three axes, and its maps along the two tangents, for currents that are all normal.
 
@@ -149,8 +154,8 @@ def _tilts(
     """
     axes = np.linalg.qr(normals[:, :, None], mode="complete")[0].mT
     axes[:, 0] = normals
-    facing = _diffused(gain * normals.T.astype(np.float32), sources, steps + _TILT_STEPS)
-    return axes, FOLD_TILT * np.einsum("snjd,dij->snid", facing, axes[:, 1:].astype(np.float32))
+    facing = _diffused(gain * normals[:, :, None].astype(np.float32), step, steps + _TILT_STEPS)
+    return axes, (FOLD_TILT * axes[:, 1:]).astype(np.float32) @ facing
 
 
 def _about_midline(

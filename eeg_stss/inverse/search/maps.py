@@ -5,7 +5,8 @@ A map a that was measured with noise of covariance V is, under hypothesis h,
     a = τ (G_h q + ε e),     q ~ N(0, Q_h),     e ~ N(0, E)
 
 where τ is its size at the scalp, and e the head model's error. The whole covariance has an unknown scale,
-which makes each hypothesis a Student's t. One scan gives the evidence for them all.
+which makes each hypothesis a Student's t. One scan gives the evidence for them all. While a map is being
+refined, it is scanned again on a shortlist: an importance sample that holds all the likeliest hypotheses.
 """
 
 from copy import copy
@@ -13,14 +14,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.constants import golden
 from scipy.spatial import KDTree
 from scipy.special import gammaln
 
+from ..._util.linalg import whitener_of
 from ...prior import CHANNEL_ODDS, EYE_ODDS, MIRROR_CORRELATION, MIRRORED
 
 _LATERAL_MM = 15.0  # twins nearer than this to the midline are one patch
 _TWIN_MM, _NORMAL_MM = 15.0, 6.0  # the furthest from the mirror image, and what a unit of normal counts for
+_SURE_PLACES, _SURE_PAIRS = 100, 50  # so many of the best are on a shortlist, and the rest ever more sparsely
+_STALE = 0.05  # a shortlist is made anew when one member stands for others with this much probability
+_BLOCK = 500  # hypotheses that are whitened together, which stay in the processor's cache
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,6 +52,57 @@ class Places:
     weights: np.ndarray
 
 
+class Family(NamedTuple):
+    """Hypotheses of one kind, or a sample of them. Each is a = τ (G q + ε e), with q ~ N(0, I)."""
+
+    gain: np.ndarray  # G, shape (O, H, N)
+    log_prior: np.ndarray
+    numbers: np.ndarray  # in the whole family
+    chances: np.ndarray  # with which each was drawn
+
+    @classmethod
+    def whole(cls, gain: np.ndarray, prior: np.ndarray) -> "Family":
+        gain = np.ascontiguousarray(gain, np.float32)
+        return cls(gain, np.log(prior.clip(1e-300)), np.arange(len(prior)), np.ones(len(prior)))
+
+    def sample(self, scores: np.ndarray, n_sure: int) -> "Family":
+        """Draw each with a chance inverse to its rank, and raise its prior to stand for those not drawn."""
+        chances = np.empty(len(scores))
+        chances[np.argsort(-scores)] = np.minimum(n_sure / np.arange(1, len(scores) + 1), 1)
+        drawn = np.flatnonzero(self.numbers * golden % 1 < chances)  # evenly spread, and always the same
+        return Family(self.gain[:, drawn], (self.log_prior - np.log(chances))[drawn], drawn, chances[drawn])
+
+    def explained(self, whitener: np.ndarray, white: np.ndarray) -> np.ndarray:
+        """Return how much of the misfit each explains, and what it adds to the log determinant."""
+        n_axes, count, _ = self.gain.shape
+        filters = np.r_[whitener, [white @ whitener]].astype(np.float32)
+        gram, match = np.zeros((n_axes, n_axes, count), np.float32), np.empty((n_axes, count), np.float32)
+        for start in range(0, count, _BLOCK):
+            block = slice(start, start + _BLOCK)
+            seen = filters @ self.gain[:, block].mT
+            match[:, block] = seen[:, -1]
+            for i in range(n_axes):
+                np.einsum("nh,jnh->jh", seen[i, :-1], seen[i:, :-1], out=gram[i, i:, block])
+        totals = np.zeros((2, count))
+        for i in range(n_axes):  # Gaussian elimination on the upper triangles of I + GᵀV⁻¹G
+            pivot = 1 + gram[i, i].clip(0)
+            totals += match[i] ** 2 / pivot, np.log(pivot)
+            row = gram[i, i + 1 :] / pivot
+            gram[i + 1 :, i + 1 :] -= row[:, None] * gram[i, i + 1 :]
+            match[i + 1 :] -= row * match[i]
+        return totals
+
+    def covariance(self, probabilities: np.ndarray) -> np.ndarray:
+        """Return the mean of G Gᵀ."""
+        likely = np.flatnonzero(probabilities > 1e-6)
+        gain = self.gain[:, likely] * np.sqrt(probabilities[likely, None], dtype=np.float32)
+        gain = gain.reshape(-1, gain.shape[2])
+        return gain.T @ gain
+
+
+Shortlist = tuple[Family, Family]
+
+
 class Scan(NamedTuple):
     """The posterior over hypotheses for one map."""
 
@@ -54,6 +110,7 @@ class Scan(NamedTuple):
     single: np.ndarray  # the probability of each place alone
     paired: np.ndarray  # that of each pair
     covariance: np.ndarray  # of the map, under the hypotheses' priors weighed by these probabilities
+    shortlist: Shortlist  # of places and of pairs
 
 
 class Hypotheses:
@@ -73,11 +130,10 @@ class Hypotheses:
         self, places: Places, error: np.ndarray, head_error: float, eyes: np.ndarray, channels: np.ndarray
     ) -> None:
         """`error` and `eyes` are covariances with a mean diagonal of one. `channels` is as in `fit_noise`."""
-        n_directions = len(places.gain)
-        power = np.einsum("noc,noc->c", places.gain, places.gain, dtype=float) / n_directions
-        self.gain = (places.gain / np.sqrt(power + 1e-12 * power.max())).astype(np.float32)
-        self.error, self._head_error, self._eyes = error, head_error, eyes
-        self._channels = channels.T / np.linalg.norm(channels, axis=1).clip(1e-6) * np.sqrt(n_directions)
+        self.error, self._head_error, self._eyes, self._pair_odds = error, head_error, eyes, 0.0
+        gain = places.gain.transpose(1, 2, 0)
+        power = np.einsum("ocn,ocn->c", gain, gain).astype(float) / len(error)
+        gain = gain / np.sqrt(power + 1e-12 * power.max(), dtype=np.float32)[:, None]
 
         mirror = np.array([-1, 1, 1])
         features = np.c_[places.positions, _NORMAL_MM * places.axes[:, 0], 1e3 * places.sizes]
@@ -85,88 +141,61 @@ class Hypotheses:
         right = KDTree(features).query(features[left] * np.r_[mirror, mirror, 1])[1]
         near = np.linalg.norm(places.positions[right] - places.positions[left] * mirror, axis=1) < _TWIN_MM
         self.left, self.right = left[near], right[near]
-        joint = MIRROR_CORRELATION * (places.axes[self.right] * mirror) @ places.axes[self.left].mT
-        same = np.broadcast_to(np.eye(joint.shape[1]), joint.shape)
-        self._moments = np.block([[same, joint.mT], [joint, same]]) / 2
-        self._moment_precisions = np.linalg.inv(self._moments).transpose(1, 2, 0).copy()
-        self._moment_volumes = np.linalg.slogdet(self._moments)[1]
+        # The right twin's moment is partly the mirror image of the left one's, and partly its own.
+        joint = MIRROR_CORRELATION * places.axes[self.left] @ (places.axes[self.right] * mirror).mT
+        twins, joint = gain[:, self.right], joint.astype(np.float32)
+        shared = gain[:, self.left] + (joint @ twins.swapaxes(0, 1)).swapaxes(0, 1)
+        both = np.r_[shared, np.sqrt(1 - (joint**2).sum(1)).T[:, :, None] * twins] / 2**0.5
 
         pairs = np.sqrt(places.weights[self.left] * places.weights[self.right])
         share = MIRRORED * bool(pairs.any())
-        priors = [
-            (1 - share) * places.weights / places.weights.sum(),
-            share * pairs / max(pairs.sum(), 1e-300),
-        ]
-        priors += [np.full(len(channels), CHANNEL_ODDS / len(channels)), np.array([EYE_ODDS])]
-        self._log_prior = np.log(np.concatenate(priors).clip(1e-300))
-        self._ends = np.cumsum([len(part) for part in priors[:-1]])
+        self._places = Family.whole(gain, (1 - share) * places.weights / places.weights.sum())
+        self._pairs = Family.whole(both, share * pairs / max(pairs.sum(), 1e-300))
+        channels = channels / np.linalg.norm(channels, axis=1, keepdims=True).clip(1e-6) * len(error) ** 0.5
+        self._channels = Family.whole(channels[None], np.full(len(channels), CHANNEL_ODDS / len(channels)))
+        self.gain = self._places.gain.transpose(2, 0, 1)
 
     def unpaired(self) -> "Hypotheses":
         """Return a copy in which no pair is possible."""
         alone = copy(self)
-        alone._log_prior = self._log_prior.copy()
-        alone._log_prior[self._ends[0] : self._ends[1]] = -np.inf
+        alone._pair_odds = -np.inf
         return alone
 
-    def scan(self, measured: np.ndarray, noise: np.ndarray, size: float, dof: float) -> Scan:
-        """Weigh every hypothesis for a map of shape (N,), with V = `noise` and τ = `size`."""
+    def scan(
+        self, measured: np.ndarray, noise: np.ndarray, size: float, dof: float, among: Shortlist | None = None
+    ) -> Scan:
+        """Weigh the hypotheses for a map of shape (N,), with V = `noise` and τ = `size`.
+
+        Every one is weighed, unless an earlier scan's shortlist is given and still holds the likeliest.
+        """
         error = (self._head_error * size) ** 2 * self.error
-        lower = np.linalg.cholesky(noise + error)
-        whitener = solve_triangular(lower, np.eye(len(lower)), lower=True)
+        whitener = whitener_of(noise + error)
+        log_volume = -2 * np.log(whitener.diagonal()).sum()
         white, whitener = whitener @ measured, size * whitener
 
-        channels = whitener @ self._channels
-        growth = 1 + (channels**2).sum(0)
-        eyes = np.eye(len(white)) + whitener @ self._eyes[None] @ whitener.T
-        explained, volume = np.hstack(
-            [
-                *self._cortex(whitener, white),
-                [(white @ channels) ** 2 / growth, np.log(growth)],
-                [white @ white - np.linalg.solve(eyes, white) @ white, np.linalg.slogdet(eyes)[1]],
-            ]
-        )
-        misfit, volume = (white @ white - explained).clip(0), volume + 2 * np.log(lower.diagonal()).sum()
-        scores = self._log_prior + log_student(misfit, volume, len(white), dof)
-        weights = np.exp(scores - scores.max())
-        single, paired, channel, ocular = np.split(weights / weights.sum(), self._ends)
-        covariance = self._cortex_covariance(single, paired) + ocular * self._eyes
-        covariance += self._channels * channel @ self._channels.T
-        return Scan(float(scores.max() + np.log(weights.sum())), single, paired, size**2 * covariance + error)
+        def log_likelihood(explained: np.ndarray, growth: np.ndarray) -> np.ndarray:
+            return log_student((white @ white - explained).clip(0), log_volume + growth, len(white), dof)
 
-    def _cortex(self, whitener: np.ndarray, white: np.ndarray) -> list[np.ndarray]:
-        """Return how much of the misfit each place and each pair explains, and what it adds to the volume."""
-        gain = np.tensordot(whitener.astype(np.float32), self.gain, 1)
-        match, gram = np.tensordot(white.astype(np.float32), gain, 1), np.einsum("nic,njc->ijc", gain, gain)
-        cross = np.einsum("nic,njc->ijc", gain.take(self.left, 2), gain.take(self.right, 2))
-        rows = [
-            np.hstack([gram[..., self.left], cross]),
-            np.hstack([cross.swapaxes(0, 1), gram[..., self.right]]),
-        ]
-        pairs = _eliminate(
-            np.vstack(rows) + self._moment_precisions, np.r_[match[:, self.left], match[:, self.right]]
-        )
-        pairs[1] += self._moment_volumes
-        return [_eliminate(gram + np.eye(len(gram))[:, :, None], match), pairs]
+        families = [*(among or (self._places, self._pairs)), self._channels]
+        scores = [each.log_prior + log_likelihood(*each.explained(whitener, white)) for each in families]
+        eyes = whitener_of(np.eye(len(white)) + whitener @ self._eyes @ whitener.T)
+        rest, growth = eyes @ white, -2 * np.log(eyes.diagonal()).sum(keepdims=True)
+        ocular = np.log(EYE_ODDS) + log_likelihood(white @ white - rest @ rest, growth)
 
-    def _cortex_covariance(self, single: np.ndarray, paired: np.ndarray) -> np.ndarray:
-        least = 1e-3 * max(single.max(), paired.max(initial=0))
-        places, pairs = np.flatnonzero(single > least), np.flatnonzero(paired > least)
-        alone = (self.gain[..., places] * np.sqrt(single[places])).reshape(len(self.gain), -1)
-        both = np.hstack([self.gain[..., self.left[pairs]], self.gain[..., self.right[pairs]]])
-        both = (both * np.sqrt(paired[pairs])).transpose(2, 0, 1)
-        return alone @ alone.T + np.tensordot(both @ self._moments[pairs], both, ((0, 2), (0, 2)))
-
-
-def _eliminate(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Return vᵀ M⁻¹ v and log |M| for many small matrices, which lie along the last axis and are used up."""
-    vectors, totals = vectors.astype(float), np.zeros((2, vectors.shape[1]))
-    for i in range(len(vectors)):
-        pivot = matrices[i, i].clip(1e-3)
-        totals += vectors[i] ** 2 / pivot, np.log(pivot)
-        row = matrices[i, i + 1 :] / pivot
-        matrices[i + 1 :, i + 1 :] -= row[:, None] * matrices[i, i + 1 :]
-        vectors[i + 1 :] -= row * vectors[i]
-    return totals
+        joined = np.concatenate([scores[0], scores[1] + self._pair_odds, scores[2], ocular])
+        weights = np.exp(joined - joined.max())
+        *shares, ocular = np.split(weights / weights.sum(), np.cumsum([len(part) for part in scores]))
+        parts = list(zip(families, shares, strict=True))
+        if any((share * (1 - family.chances) > _STALE).any() for family, share in parts):
+            return self.scan(measured, noise, size, dof)
+        single, paired = np.zeros(self.gain.shape[2]), np.zeros(len(self.left))
+        single[families[0].numbers], paired[families[1].numbers] = shares[:2]
+        if among is None:
+            among = self._places.sample(scores[0], _SURE_PLACES), self._pairs.sample(scores[1], _SURE_PAIRS)
+            parts[:2] = [(f, s[f.numbers] / f.chances) for f, s in zip(among, shares, strict=False)]
+        covariance = ocular * self._eyes + sum(family.covariance(share) for family, share in parts)
+        log_evidence = float(joined.max() + np.log(weights.sum()))
+        return Scan(log_evidence, single, paired, size**2 * covariance + error, among)
 
 
 def log_student(

@@ -110,8 +110,9 @@ class Response:
             self._improve(most, prune=False)
             self._improve(0)
         self.crowded, self.candidate = len(self.components) >= most, None
+        self.components = [self.search.rescanned(each) for each in self.components]
         if not self.components:
-            best = self.search.extended([], -np.inf)
+            best = [self.search.rescanned(each) for each in self.search.extended([], -np.inf)]
             self.candidate = self.search.weighed(best[0], self.search.log_evidence(best))
 
     @property
