@@ -32,11 +32,15 @@ _PROGRESS_SECONDS = 3.0
 _FEWEST_ALLOWED, _ALLOWED_PER_S, _MOST_ALLOWED = 10, 8, 24
 
 
+def most_components(duration: float) -> int:
+    """Return how many components are sought in a response of `duration` seconds."""
+    return min(_FEWEST_ALLOWED + int(_ALLOWED_PER_S * duration), _MOST_ALLOWED)
+
+
 def search(setup: Setup, data: np.ndarray) -> tuple[Response, list[Located]]:
     """Tell the response from the noise. `data` are whole recordings, shape (n_channels, n_times)."""
     inputs, active = setup.inputs, setup.segment.active
-    duration = (active.stop - active.start) / inputs.evoked.info["sfreq"]
-    most = min(_FEWEST_ALLOWED + int(_ALLOWED_PER_S * duration), _MOST_ALLOWED)
+    most = most_components((active.stop - active.start) / inputs.evoked.info["sfreq"])
     response = Response(data, inputs.trials, inputs.subspace, setup.geometry, setup.segment, most)
     logger.info(f"Components found in the response: {len(response.components)}")
     if response.crowded:

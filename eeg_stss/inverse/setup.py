@@ -1,5 +1,6 @@
 """Everything that does not depend on the response, so that epochs and conditions can share it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import mne
@@ -56,8 +57,12 @@ def set_up(
     options: Options,
     heads: Heads,
     trials: Trials | None = None,
+    place_odds: Callable[[Anatomy], np.ndarray] | None = None,
 ) -> Setup:
-    """Check everything that is quick to check, then build. `heads` remembers this forward's caps."""
+    """Check everything that is quick to check, then build. `heads` remembers this forward's caps.
+
+    `place_odds` is a group's prior: how much likelier than otherwise a generator is at each source.
+    """
     check_types(evoked, forward, noise_cov)
     window, design, given = options.window(evoked), options.design(forward), options.prior or Prior()
     n_sources, n_times = (
@@ -88,6 +93,8 @@ def set_up(
     origin, weights = _noise_origin(inputs, baseline), np.ones(len(sources.areas))
     if isinstance(given.mu0, np.ndarray):
         weights = ndtr(given.mu0[sources.used] / np.sqrt(1 + design.field_variance))
+    if place_odds is not None:
+        weights = weights * place_odds(anatomy)[sources.used]
     logger.info(
         f"{len(info['ch_names'])} channels of rank {inputs.subspace.shape[1]}, {sources.used.sum()} sources, "
         f"{n_times} samples, noise from: {origin}"

@@ -27,6 +27,7 @@ class Located:
     generator: Generator
     posterior: np.ndarray
     waveform: np.ndarray  # in the window, as a share of its own peak
+    component: Component
 
 
 def find_generators(
@@ -72,7 +73,9 @@ def find_generators(
                     geometry.places.positions[place], SAME_SOURCE_MM, component.course.mean, others
                 )
                 generator = replace(generator, p_value=p_value)
-            found.append(Located(generator=generator, posterior=posterior, waveform=relative))
+            found.append(
+                Located(generator=generator, posterior=posterior, waveform=relative, component=component)
+            )
     return found
 
 
