@@ -25,6 +25,7 @@ R = TypeVar("R", bound=AnyResult)
 # The binary digits that a file keeps, counted from a map's largest value. The rest lie far below the solver's
 # tolerance, and would take four fifths of the file.
 _DIGITS = {"stc": 18, "support": 18, "std": 16, "moments": 16}
+_LIKELY, _MORE_DIGITS = 0.02, 5  # numbers are read off sources this likely, however faint their current is
 
 
 def read_maps(fname: PathLike) -> AnyResult:
@@ -76,9 +77,10 @@ def as_stored(result: R) -> R:
     """Return a result with its maps rounded as its file holds them."""
     result._check_whole()
     maps: dict[str, Any] = {}
+    more = _MORE_DIGITS * (result.support.data.max(1, keepdims=True) >= _LIKELY)
     for name in ESTIMATES:
         estimate = getattr(result, name)
-        values = _rounded(estimate.data, _DIGITS[name])
+        values = _rounded(estimate.data, _DIGITS[name] + more * (name == "stc"))
         maps[name] = result._anatomy.estimate(values, estimate.tmin, estimate.tstep)
     if isinstance(result, SubjectMaps):
         maps["_moments"] = _rounded(result._moments, _DIGITS["moments"])
@@ -86,13 +88,13 @@ def as_stored(result: R) -> R:
     return replace(result, **maps)
 
 
-def _rounded(values: np.ndarray, digits: int) -> np.ndarray:
+def _rounded(values: np.ndarray, digits: int | np.ndarray) -> np.ndarray:
     """Round to multiples of a power of two, whose zero bits compress. A probability never becomes zero."""
     low, high = values.min(initial=0), values.max(initial=0)
     largest = float(max(high, -low))
     if not 1e-30 < largest < np.inf:
         return values
-    step = 2.0 ** (math.ceil(math.log2(largest)) - digits)
+    step = np.asarray(2.0 ** (math.ceil(math.log2(largest)) - digits), values.dtype)
     steps = np.rint(values / step)
     if low >= 0:
         np.maximum(steps, values > 0, out=steps)
