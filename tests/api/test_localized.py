@@ -13,7 +13,7 @@ TIMES = np.arange(24) / 100
 COURSE = 1.0 * ((TIMES > 0.075) & (TIMES < 0.165))
 
 
-@pytest.fixture(scope="module", params=["label", "volume", "mixed"])
+@pytest.fixture(scope="module", params=["surface", "label", "volume", "mixed"])
 def case(request):
     """One dipole in the right parietal lobe, on from 80 to 160 ms, seen through a spherical head."""
     kind, info, rng = request.param, make_info(100.0), np.random.default_rng(0)
@@ -41,8 +41,9 @@ def case(request):
 
 def test_the_patch_is_where_and_when_the_dipole_is(case):
     result, _, position = case
-    patch = result.patches(threshold=0.7)[0]
+    patch = result.patches()[0]
     assert np.linalg.norm(patch.peak.position - position) < 25
+    assert patch.probability > 0.8
     assert (patch.onset.median, patch.offset.median) == pytest.approx((0.08, 0.16), abs=0.051)
 
 

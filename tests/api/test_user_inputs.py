@@ -25,9 +25,9 @@ def error_mm(result, forward=None):
     return np.linalg.norm(points[np.sum(result.stc.data**2, axis=1).argmax()] - SOURCE_MM)
 
 
-def assert_same(result, expected, scale=1, share=0.02):
+def assert_same(result, expected, scale=1):
     assert abs(result.support.data - expected.support.data).max() <= 0.02
-    assert abs(result.stc.data / scale - expected.stc.data).max() <= share * abs(expected.stc.data).max()
+    assert abs(result.stc.data / scale - expected.stc.data).max() <= 0.02 * abs(expected.stc.data).max()
 
 
 def said(result, text):
@@ -82,8 +82,7 @@ def test_nor_do_they_on_a_real_recording(recordings):
     options = {"tmin": 0.15, "tmax": 0.18, "verbose": "error"}
     expected = eeg_stss.localize(evoked, **options)
     evoked = untidy(evoked, {"data": 0})[0].set_montage(None)
-    # One frame settles slowly, so the convergence test leaves its amplitudes a few per cent apart.
-    assert_same(eeg_stss.localize(evoked, **options), expected, 1e6, share=0.1)
+    assert_same(eeg_stss.localize(evoked, **options), expected, 1e6)
 
 
 def test_the_callers_objects_stay_as_they_are():

@@ -51,6 +51,7 @@ def test_the_sample_demo_uses_the_subject_s_own_cortex(study, sample_root, monke
     for name, source in SOURCES.items():
         result = eeg_stss.read_result(f"out/sample_{name.replace(' ', '-')}-stss.h5")
         assert result.stc.subject == "sample" and len(result.predicted.ch_names) == 31
+        assert np.linalg.norm(np.subtract(result.peak().mni, source.centre)) < 40
         power = result.stc.data[:, result.stc.time_as_index(source.peak_s)[0]] ** 2
         posterior = np.average(result._anatomy.positions[:, 1], weights=power) < -50
         assert posterior == ("visual" in name)
