@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from .._util.files import atomic_path
 from ..head.anatomy import PathLike
@@ -56,8 +58,12 @@ def house_style() -> Iterator[None]:
 
 
 def png(figure: Figure, dpi: float) -> bytes:
-    buffer = BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 4})
+    """Return a figure's file. Without transparency, it is smaller and quicker to write than savefig's."""
+    figure.set_dpi(dpi)
+    canvas, buffer = FigureCanvasAgg(figure), BytesIO()
+    canvas.draw()
+    picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    picture.save(buffer, "png", compress_level=2, dpi=(dpi, dpi))
     return buffer.getvalue()
 
 

@@ -1,7 +1,7 @@
 """The cortex as it is drawn: folded and inflated, shaded by its sulci, and seen from named sides."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -77,13 +77,20 @@ class Hemisphere:
         weights = self.spread[:, [row]].toarray().ravel()
         return int(weights.argmax()) if weights.any() else None
 
-    def outlines(self, regions: np.ndarray, surface: str) -> np.ndarray:
-        """Return the borders between the sources' `regions` as segments, (n, 2, 3), above the surface."""
-        points = self.points[surface]
-        lifted = points + 0.3 * vertex_normals(points, self.triangles)
+    @cached_property
+    def normals(self) -> dict[str, np.ndarray]:
+        """The outward unit vector at each point, for each of `SURFACES`."""
+        return {surface: vertex_normals(points, self.triangles) for surface, points in self.points.items()}
+
+    def outlines(self, regions: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the borders between the sources' `regions` as segments, (n, 2, 3), above each surface."""
         member = sparse.csr_array((np.ones(len(regions), np.float32), (np.arange(len(regions)), regions + 1)))
-        scores = _row_normalized(_neighbours(self.triangles, len(points))) @ (self.spread @ member)
-        return borders(lifted, self.triangles, scores.astype(np.float32).toarray())
+        scores = _row_normalized(_neighbours(self.triangles, len(self.grey))) @ (self.spread @ member)
+        scores = scores.astype(np.float32).toarray()
+        return {
+            surface: borders(points + 0.3 * self.normals[surface], self.triangles, scores)
+            for surface, points in self.points.items()
+        }
 
     def label_place(self, surface: str) -> np.ndarray:
         """Return a point beside the hemisphere, for its L or R, that no named view hides."""
@@ -106,7 +113,7 @@ def hemispheres(
         rows, vertices = surface.sources, surface.vertices
         if full:
             upsample = _interpolation(triangles, surface.vertices)
-            spread, rows, vertices = upsample @ spread, rows[upsample.argmax(1)], np.arange(len(folded))
+            spread, rows, vertices = upsample @ spread, rows[_heaviest(upsample)], np.arange(len(folded))
         inflated = inflated - (inflated.min(0) + inflated.max(0)) / 2
         inflated[:, 0] += (inflated[:, 0].max() + _GAP_MM) * (-1 if name == "lh" else 1)
         grey = GREY - 0.12 * np.tanh(2.5 * sulc / (sulc.std() or 1))
@@ -121,7 +128,7 @@ def best_view(cortex: dict[str, Hemisphere], row: int) -> str:
         if (point := hemi.point_of(row)) is not None:
             points = hemi.points["inflated"]
             around = np.linalg.norm(points - points[point], axis=1) < 20
-            normal = vertex_normals(points, hemi.triangles)[around].mean(0)
+            normal = hemi.normals["inflated"][around].mean(0)
             normal /= np.linalg.norm(normal)
             inwards = normal[0] * (1 if name == "lh" else -1) > 0.5  # the other hemisphere is in the way
             views = [key for key, view in VIEWS.items() if name in view.hemis]
@@ -136,12 +143,14 @@ def project(points: np.ndarray, view: View) -> np.ndarray:
     return points @ np.array([np.cross(view.up, view.eye), view.up, view.eye]).T
 
 
-def draw_mesh(ax: Axes, points: np.ndarray, triangles: np.ndarray, colours: np.ndarray) -> None:
+def draw_mesh(
+    ax: Axes, points: np.ndarray, normals: np.ndarray, triangles: np.ndarray, colours: np.ndarray
+) -> None:
     """Draw projected points with an RGB colour each: lit, and the triangles that face us from far to near."""
-    a, b, c = points[triangles.T]
-    facing = np.cross(b - a, c - a)[:, 2] > 0
-    order = np.argsort((a + b + c)[facing, 2])
-    light = 0.5 + 0.55 * (vertex_normals(points, triangles) @ _LIGHT).clip(0)
+    x, y, z = (axis[triangles.T] for axis in np.ascontiguousarray(points.T))
+    facing = (x[1] - x[0]) * (y[2] - y[0]) > (y[1] - y[0]) * (x[2] - x[0])
+    order = np.argsort(z.sum(0)[facing])
+    light = 0.5 + 0.55 * (normals @ _LIGHT).clip(0)
     mesh = TriMesh(Triangulation(points[:, 0], points[:, 1], triangles[facing][order]))
     mesh.set_facecolor(np.c_[(colours * light[:, None]).clip(0, 1), np.ones(len(points))])  # type: ignore[arg-type]
     mesh.set_in_layout(False)
@@ -220,6 +229,15 @@ def _interpolation(triangles: np.ndarray, known: np.ndarray) -> sparse.csr_array
     for _ in range(min(n_rings - 1, 4)):  # rounds off the cells' corners
         weights = relax @ weights
     return weights.tocsr()
+
+
+def _heaviest(weights: sparse.csr_array) -> np.ndarray:
+    """Return the column of each row's largest weight. SciPy's argmax loops over the rows in Python."""
+    rows, columns = weights.tocoo().coords
+    order = np.argsort(weights.data, kind="stable")
+    heaviest = np.zeros(weights.shape[0], int)
+    heaviest[rows[order]] = columns[order]  # the last assignment stays
+    return heaviest
 
 
 def _neighbours(triangles: np.ndarray, n_points: int) -> sparse.csr_array:

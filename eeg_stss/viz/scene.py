@@ -76,6 +76,12 @@ class Scene:
     def support_name(self) -> str:
         return "Share of subjects" if self.is_group else "Probability"
 
+    @property
+    def reaches_edge(self) -> bool:
+        """Whether the window cuts a patch short."""
+        first, last = self.times[[0, -1]]
+        return any(patch.onset.median <= first or patch.offset.median >= last for patch in self.patches)
+
     def sample(self, time: float) -> int:
         """Return the index of the sample nearest to `time`, which must lie in the result's window."""
         step = self.times[1] - self.times[0] if len(self.times) > 1 else 1e-3
@@ -183,13 +189,15 @@ class Scene:
 
     def place(self, row: int) -> str:
         """Name a source's region, or else its side, and give its coordinates."""
-        frame, points, parts = self._places
-        side = {"lh": "left", "rh": "right"}.get(parts[row], parts[row])
-        name = (self.atlas and self.atlas.region(row)) or side
-        return f"{name}, {frame} ({', '.join(map(number, points[row].tolist()))}) mm"
+        frame, points, names = self.places
+        return f"{names[row]}, {frame} ({', '.join(map(number, points[row].tolist()))}) mm"
 
     @cached_property
-    def _places(self) -> tuple[str, np.ndarray, list[str]]:
+    def places(self) -> tuple[str, np.ndarray, np.ndarray]:
+        """The frame of coordinates, and each source's coordinates and region or else side."""
         anatomy, mni = self.anatomy, self.anatomy.mni
-        parts = [anatomy.parts[i] for i in anatomy.part_index]
-        return ("MRI", anatomy.positions, parts) if mni is None else ("MNI", mni, parts)
+        sides = [{"lh": "left", "rh": "right"}.get(part, part) for part in anatomy.parts]
+        names = np.array(sides)[anatomy.part_index]
+        if atlas := self.atlas:
+            names = np.where(atlas.regions >= 0, np.array(atlas.names)[atlas.regions], names)
+        return ("MRI", anatomy.positions, names) if mni is None else ("MNI", mni, names)

@@ -47,7 +47,7 @@ def test_no_view_is_a_mirror_image():
 
 
 def test_outlines_follow_the_atlas(cortex, annot):
-    ends = cortex["rh"].outlines(find_atlas(make_anatomy(), annot).regions, "folded")
+    ends = cortex["rh"].outlines(find_atlas(make_anatomy(), annot).regions)["folded"]
     assert len(ends) > 100 and abs(ends[..., 1] - DIVIDE_MM).max() < 5
 
 

@@ -66,7 +66,7 @@ def test_it_holds_every_section_and_fits_its_size_with_the_largest_maps(report, 
     page = report.read_text(encoding="utf-8")
     body, data = page.split('<script id="data" type="application/json">')
     maps = json.loads(data.split("</script>")[0])["maps"]
-    assert report.stat().st_size - len(json.dumps(maps)) + MAP_BYTES < 14e6
+    assert report.stat().st_size - len(json.dumps(maps)) + MAP_BYTES < 8e6
     text = html.unescape(body)
     sections = (
         *(
@@ -102,7 +102,7 @@ def test_in_chromium_it_opens_on_the_peak_and_the_controls_change_the_picture(br
     assert browser.title == HOSTILE and not browser.find_elements("css selector", "main b, main i")
 
     y, x = np.mean(np.nonzero(at_peak), axis=1) - np.divide(at_peak.shape, 2)
-    for nudge in range(50):  # Plotly answers on a later frame
+    for nudge in range(50):
         ActionChains(browser, 20).move_to_element_with_offset(
             find("cortex"), int(x) + nudge % 2, int(y)
         ).perform()

@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubplotParams
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
-from scipy.special import softmax
-from scipy.stats import chi2
+from scipy.spatial import KDTree
+from scipy.special import chdtri, softmax
 
 from ...head import fsaverage
+from ...head.mesh import vertex_normals
 from ...result.maps import SubjectMaps
 from ...result.text import count, number
 from ..canvas import INK, LINE_COLOURS, MUTED, house_style, png, shorten
@@ -61,12 +62,11 @@ def _electrodes(scene: Scene) -> Check:
     figure = _figure(3.5, left=0.01, right=0.99, bottom=0.08)
     axes = figure.subplots(1, len(_HEAD_VIEWS))
     everything = np.concatenate([anatomy.positions, electrodes, *(points for points, _ in meshes)])
-    reach = 0.53 * np.ptp(everything, axis=0).max()
     for ax, (name, caption) in zip(axes, _HEAD_VIEWS.items(), strict=True):
         view = VIEWS[name]
         seen = [(project(points, view), triangles) for points, triangles in meshes]
         for points, triangles in sorted(seen, key=lambda mesh: mesh[0][:, 2].mean()):
-            draw_mesh(ax, points, triangles, np.full(points.shape, 0.9))
+            draw_mesh(ax, points, vertex_normals(points, triangles), triangles, np.full(points.shape, 0.9))
         if not meshes:
             ax.scatter(*project(anatomy.positions, view).T[:2], s=3, color="0.75", lw=0)
         points = project(electrodes, view)
@@ -74,8 +74,12 @@ def _electrodes(scene: Scene) -> Check:
         ax.scatter(*points[near].T[:2], s=16, color=LINE_COLOURS[0], ec="white", lw=0.4, zorder=3)
         if name == "dorsal" and len(names) <= _MOST_NAMES:
             for label, (x, y, _) in zip(names[near], points[near], strict=True):
-                ax.text(x, y + 3.5, shorten(label.removeprefix("EEG").strip(), 8), size=6, ha="center")
+                ax.text(x, y + 3.5, shorten(label.removeprefix("EEG").strip(), 8), size=7, ha="center")
         flat = project(everything, view)
+        if name == "dorsal":  # the neck is hidden, which leaves room for the names
+            reach = 0.55 * np.ptp(flat[:, :2], axis=0).max()
+        else:
+            reach = 0.53 * np.ptp(everything, axis=0).max()
         x, y, _ = (flat.min(0) + flat.max(0)) / 2
         ax.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), aspect="equal")
         ax.set_title(caption, loc="center", color=MUTED, size=9, y=-0.06)
@@ -111,7 +115,8 @@ def _template_scalp() -> Mesh:
     points, triangles = _read_scalp(fsaverage.MNE_FILES / "fsaverage-head.fif")
     rays, radius = fsaverage.polar(points / 1e3)
     scalp_rays, scalp_radius = fsaverage.polar(fsaverage.layers()["outer_skin"])
-    gap = softmax(rays @ scalp_rays.T / np.radians(4) ** 2, axis=1) @ scalp_radius - radius
+    angles, near = KDTree(scalp_rays).query(rays, 16)
+    gap = (softmax(-0.5 * (angles / np.radians(4)) ** 2, axis=1) * scalp_radius[near]).sum(1) - radius
     above_brow = (points[:, 2] / 30 + 1).clip(0, 1)
     return points + 1e3 * rays * (gap * above_brow)[:, None], triangles
 
@@ -184,7 +189,7 @@ def _residual(result: SubjectMaps) -> Check:
     traces.plot(times, residual.T, color=INK, lw=0.5, alpha=0.4, marker=marker)
     traces.axhspan(-1.96, 1.96, color=LINE_COLOURS[0], alpha=0.15, lw=0)
     traces.set(xlabel="Time (ms)", ylabel="Noise standard deviations")
-    power.axhspan(*np.divide(chi2.interval(0.95, rank), rank), color=LINE_COLOURS[0], alpha=0.15, lw=0)
+    power.axhspan(*chdtri(rank, [0.975, 0.025]) / rank, color=LINE_COLOURS[0], alpha=0.15, lw=0)
     power.plot(times, (residual**2).mean(0), color=INK, marker=marker)
     power.set(xlabel="Time (ms)", ylabel="Mean square", ylim=(0, None))
     text = (

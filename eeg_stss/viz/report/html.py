@@ -27,7 +27,10 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["version"] = __version__
+    environment.globals |= {
+        "version": __version__,
+        "script": lambda name: (TEMPLATES / name).read_text("utf-8"),
+    }
     environment.filters |= {
         "number": number,
         "count": count,

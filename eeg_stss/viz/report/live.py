@@ -10,9 +10,8 @@ from ..cortex import SURFACES, VIEWS, Hemisphere, best_view
 from ..layers import LAYERS, Layer
 from ..scene import Scene
 
-MAP_BYTES = 4_500_000  # with Plotly, the meshes and the pictures, a report then stays under 15 MB
+MAP_BYTES = 4_500_000  # with the meshes and the pictures, a report then stays under 10 MB
 _MOST_FRAMES = 1000  # a slider has no more positions than pixels
-_JS_TYPES = {"uint8": "Uint8Array", "int32": "Int32Array", "float32": "Float32Array"}
 
 Packed = dict[str, str]
 
@@ -28,20 +27,24 @@ def live_data(scene: Scene) -> dict[str, Any]:
         {"sample": scene.sample(peak.time), "row": peak.row, "view": best_view(scene.cortex, peak.row)}
         for peak in peaks
     ]
-    sample, _, view = scene.opening
+    sample, row, view = scene.opening
     samples, maps = _maps(layers, [sample, *(scene.sample(peak.time) for peak in peaks)])
     parts = {name: _hemisphere(scene, hemi) for name, hemi in scene.cortex.items()}
     if (rows := np.flatnonzero(~anatomy.on_surface)).size:
         parts["volume"] = {"points": _points(anatomy.positions[rows]), "rows": _pack(rows, np.int32)}
+    frame, points, places = scene.places
+    names, numbers = np.unique(places, return_inverse=True)
     return {
         "samples": samples.tolist(),
         "clock": [scene.clock(sample) for sample in samples],
-        "places": [scene.place(row) for row in range(len(scene.mean))],
+        "frame": frame,
+        "names": names.tolist(),
+        "places": {"names": _pack(numbers, np.uint32), "points": _pack(np.rint(points), np.int32)},
         "layers": {layer.name: _layer(layer) for layer in layers},
         "views": {name: view._asdict() | {"hidden": view.hidden} for name, view in VIEWS.items()},
         "surfaces": surfaces,
         "frames": {surface: _frame(scene, surface) for surface in SURFACES},
-        "opening": {"sample": sample, "row": -1, "view": view},
+        "opening": {"sample": sample, "row": -1 if row is None else row, "view": view},
         "stops": stops,
         "maps": maps,
         "parts": parts,
@@ -97,7 +100,7 @@ def _layer(layer: Layer) -> dict[str, Any]:
 
 def _hemisphere(scene: Scene, hemi: Hemisphere) -> dict[str, Packed]:
     arrays = {
-        "triangles": _pack(hemi.triangles.T, np.int32),
+        "triangles": _pack(hemi.triangles, np.uint32),
         "grey": _pack(255 * hemi.grey, np.uint8),
         "rows": _pack(hemi.rows, np.int32),
         "starts": _pack(hemi.spread.indptr, np.int32),
@@ -106,19 +109,20 @@ def _hemisphere(scene: Scene, hemi: Hemisphere) -> dict[str, Packed]:
     }
     for surface in SURFACES:
         arrays[surface] = _points(hemi.points[surface])
-        if scene.atlas and len(segments := hemi.outlines(scene.atlas.regions, surface)):
-            broken = np.pad(segments, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-            arrays[f"{surface} outlines"] = _points(broken.reshape(-1, 3))
+    if scene.atlas:
+        outlines = hemi.outlines(scene.atlas.regions)
+        arrays |= {f"{surface} outlines": _points(segments) for surface, segments in outlines.items()}
     return arrays
 
 
 def _points(points: np.ndarray) -> Packed:
-    return _pack(np.rint(32 * points.T) / 32, np.float32)  # rounded in binary, they compress to half
+    """Pack coordinates in 32nds of a mm. They are the only arrays of their type."""
+    return _pack(np.rint(32 * points), np.int16)
 
 
 def _pack(array: np.ndarray, dtype: type) -> Packed:
     content = np.ascontiguousarray(array, np.dtype(dtype).newbyteorder("<")).tobytes()
     return {
-        "type": _JS_TYPES[np.dtype(dtype).name],
-        "gzip": b64encode(gzip.compress(content, 4, mtime=0)).decode(),
+        "type": f"{np.dtype(dtype).name.capitalize()}Array",
+        "gzip": b64encode(gzip.compress(content, 2, mtime=0)).decode(),
     }

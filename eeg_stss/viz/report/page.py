@@ -3,16 +3,12 @@
 import re
 from pathlib import Path
 
-from matplotlib.figure import Figure
-from plotly.offline import get_plotlyjs
-
 from ...head.anatomy import Estimate, PathLike
 from ...head.atlas import HOW_TO_GET_NAMES
 from ...result.group import AnyResult
 from ...result.maps import SubjectMaps
 from ...result.text import FINDING_PROBABILITY
-from ..canvas import INK, LINE_COLOURS, house_style, png, with_ending, write_bytes
-from ..layers import LAYERS, Layer
+from ..canvas import INK, LINE_COLOURS, with_ending, write_bytes
 from ..scene import Scene
 from .checks import checks
 from .html import render
@@ -60,13 +56,11 @@ def write_report(
         finding_probability=FINDING_PROBABILITY,
         atlas_hint=HOW_TO_GET_NAMES if scene.cortex and not scene.atlas else "",
         live=live_data(scene),
-        keys={name: _key(scene, name) for name in LAYERS},
         picture=still,
         checks=checks(scene, result) if isinstance(result, SubjectMaps) else [],
         tables=tables(result),
         methods=methods(result),
         reference=REFERENCE,
-        plotly=get_plotlyjs(),
     )
     if picture:
         write_bytes(picture, still)
@@ -78,12 +72,3 @@ def _group_peak(scene: Scene) -> str:
     if not (scene.is_group and scene.stands_out):
         return ""
     return re.sub(r"(?<=[ (])-(?=\d)", "−", f" {scene.peak}").strip()
-
-
-def _key(scene: Scene, name: str) -> bytes:
-    layer = Layer.of(scene, name)
-    with house_style():
-        figure = Figure((2.6, 1.35))
-        box = (0.27, 0.36, 0.68, 0.54) if layer.fades_by_support else (0.05, 0.6, 0.9, 0.2)
-        layer.draw_key(figure.add_axes(box), scene.support_name)
-        return png(figure, 192)

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from scipy.sparse.csgraph import connected_components
 
 from ...head.anatomy import Estimate, PathLike
-from ...head.mesh import vertex_normals
 from ...result.group import AnyResult
 from ..canvas import INK, LINE_INCHES, MUTED, draw_lines, house_style, png, shorten, with_ending, write_bytes
 from ..cortex import VIEWS, Hemisphere, best_view, borders, draw_mesh, project
@@ -193,9 +192,10 @@ def _draw_cortex(ax: Axes, cortex: dict[str, Hemisphere], shown: _Map) -> None:
         for name, points in seen.items():
             hemi = cortex[name]
             points[:, :2] += centre - flat.min(0) - half
-            draw_mesh(ax, points, hemi.triangles, colours[name])
+            normals = project(hemi.normals["inflated"], view)
+            draw_mesh(ax, points, normals, hemi.triangles, colours[name])
             if shown.outline is not None:
-                facing = (vertex_normals(points, hemi.triangles)[hemi.triangles, 2] > 0.1).all(1)
+                facing = (normals[hemi.triangles, 2] > 0.1).all(1)
                 scores = np.c_[np.full(len(points), 0.4), hemi.spread @ shown.outline]
                 lines = borders(points, hemi.triangles[facing], scores)
                 ax.add_collection(LineCollection(list(lines[..., :2]), colors=INK, lw=0.7, capstyle="round"))

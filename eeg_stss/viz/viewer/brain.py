@@ -12,7 +12,6 @@ from matplotlib.colors import to_rgb
 from nibabel import freesurfer
 from vtkmodules.vtkRenderingCore import vtkBillboardTextActor3D, vtkCellPicker
 
-from ...head.mesh import vertex_normals
 from ..canvas import LINE_COLOURS, MUTED, shorten
 from ..cortex import VIEWS, Hemisphere, hemispheres, project
 from ..layers import Layer
@@ -61,7 +60,7 @@ class CortexView:
         for name, hemi in self.cortex.items():
             mesh, points = self._brain.layered_meshes[name], hemi.points[selection.surface]
             if not before or before.surface != selection.surface:
-                mesh.update_geometry(points.copy(), vertex_normals(points, hemi.triangles))
+                mesh.update_geometry(points.copy(), hemi.normals[selection.surface].copy())
             colours = layer.over(hemi.grey, hemi.spread @ values, hemi.spread @ support, selection.threshold)
             mesh.update_overlay("posterior", colormap=255 * np.c_[colours, np.ones(len(colours))])
             self._actors[name].visibility = name in visible
@@ -113,7 +112,7 @@ class CortexView:
         if not (atlas := self._scene.atlas):
             return
         for name, surface in set(wanted) - set(self._outlines):
-            if len(ends := self.cortex[name].outlines(atlas.regions, surface).reshape(-1, 3)):
+            if len(ends := self.cortex[name].outlines(atlas.regions)[surface].reshape(-1, 3)):
                 lines = pyvista.line_segments_from_points(ends)
                 self._outlines[name, surface] = self.plotter.add_mesh(
                     lines, color="#4b535e", line_width=1.2, lighting=False, pickable=False, render=False

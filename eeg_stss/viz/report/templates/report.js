@@ -1,34 +1,28 @@
-// The report's 3D cortex. Plotly draws it; this chooses each point's colour as layers.py does.
-"use strict";
+// The report's controls. cortex.js draws; this chooses each point's colour as layers.py does.
 
 const element = (id) => document.getElementById(id);
+const GREY = 194, OUTLINE = [91, 99, 110], MARK = [28, 36, 48], WHITE = [255, 255, 255];
 
 async function unpack({ type, gzip }) {
   const bytes = Uint8Array.from(atob(gzip), (character) => character.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
-  return new window[type](await new Response(stream).arrayBuffer());
+  const array = new window[type](await new Response(stream).arrayBuffer());
+  return type === "Int16Array" ? Float32Array.from(array, (x) => x / 32) : array; // coordinates
 }
 
-async function unpackAll(arrays) {
-  const pairs = Object.entries(arrays).map(async ([name, packed]) => [name, await unpack(packed)]);
-  return Object.fromEntries(await Promise.all(pairs));
-}
-
-// Arrays of three rows are stored one row after the other.
-function rows(array, names) {
-  const n = array.length / 3;
-  return Object.fromEntries([...names].map((name, i) => [name, array.subarray(i * n, (i + 1) * n)]));
+async function mapValues(object, change) {
+  return Object.fromEntries(await Promise.all(Object.entries(object).map(async ([name, value]) => [name, await change(value)])));
 }
 
 async function start() {
-  if (!document.createElement("canvas").getContext("webgl")) return;
+  const canvas = element("canvas"), gl = canvas.getContext("webgl2", { preserveDrawingBuffer: true });
+  if (!gl) return;
   const data = JSON.parse(element("data").textContent);
-  const maps = await unpackAll(data.maps);
-  const parts = Object.fromEntries(
-    await Promise.all(Object.entries(data.parts).map(async ([name, part]) => [name, await unpackAll(part)])),
-  );
-  const plot = element("cortex"), time = element("time"), nSources = data.places.length;
-  let camera, aspectratio, pointedAt = -1, playback = null, drawing = null, stale = false;
+  const maps = await mapValues(data.maps, unpack), places = await mapValues(data.places, unpack);
+  const parts = await mapValues(data.parts, (part) => mapValues(part, unpack));
+  const stage = new Stage(canvas, gl, placeLetters), time = element("time"), nSources = places.names.length;
+  const surface = () => element("surface")?.value ?? "folded", view = () => data.views[element("view").value];
+  let pointedAt = -1, marked = -1, playback = null;
 
   // A byte holds the square root of a value's share of its map's largest, which keeps small values apart.
   function values(name) {
@@ -38,42 +32,61 @@ async function start() {
 
   function spread(part, source) {
     return Float32Array.from(part.rows, (_, point) => {
+      if (!part.starts) return source[part.rows[point]];
       let sum = 0;
       for (let i = part.starts[point]; i < part.starts[point + 1]; i++) sum += part.weights[i] * source[part.sources[i]];
       return sum;
     });
   }
 
-  function painter() {
-    const layer = data.layers[element("layer").value], threshold = element("threshold").valueAsNumber;
-    return (value, support, grey) => {
-      const strength = (layer.fadesBySupport ? support : value) / layer.opaqueAt;
-      const opacity = support >= threshold ? layer.mostOpacity * Math.min(strength, 1) : 0;
-      const colour = layer.table[Math.round(255 * Math.min(value / layer.limit, 1))];
-      return { opacity, colour: `rgb(${colour.map((c) => Math.round(opacity * c + (1 - opacity) * grey))})` };
-    };
+  function paint(value, support, grey, threshold) {
+    const layer = data.layers[element("layer").value], colour = new Float32Array(3 * value.length);
+    const opacity = value.map((v, i) => {
+      const strength = (layer.fadesBySupport ? support[i] : v) / layer.opaqueAt;
+      const share = support[i] >= threshold ? layer.mostOpacity * Math.min(strength, 1) : 0;
+      const full = layer.table[Math.round(255 * Math.min(v / layer.limit, 1))];
+      for (let c = 0; c < 3; c++) colour[3 * i + c] = share * full[c] + (1 - share) * (grey?.[i] ?? GREY);
+      return share;
+    });
+    return { colour, opacity };
   }
 
-  function traces() {
-    const value = values(element("layer").value), support = values("probability"), paint = painter();
-    const surface = element("surface")?.value, { hidden } = data.views[element("view").value];
-    return Object.entries(parts).flatMap(([name, part]) => {
-      if (name === "volume") {
-        const painted = Array.from(part.rows, (row) => paint(value[row], support[row], 194));
-        const marker = { color: painted.map((p) => p.colour), size: painted.map((p) => 4 + 14 * p.opacity), opacity: 1, line: { width: 0 } };
-        return [{ type: "scatter3d", mode: "markers", meta: name, hoverinfo: "none", ...rows(part.points, "xyz"), marker }];
-      }
-      const here = spread(part, value), sure = spread(part, support), visible = name !== hidden;
-      const mesh = {
-        type: "mesh3d", meta: name, hoverinfo: "none", visible,
-        ...rows(part[surface], "xyz"), ...rows(part.triangles, "ijk"),
-        vertexcolor: Array.from(here, (v, point) => paint(v, sure[point], part.grey[point]).colour),
-        lighting: { ambient: 0.55, diffuse: 0.55, specular: 0, fresnel: 0, roughness: 1 },
-        lightposition: { x: -1, y: 2, z: -30 },
-      };
-      const outlines = part[`${surface} outlines`], line = { color: "#5b636e", width: 1.5 };
-      return outlines ? [mesh, { type: "scatter3d", mode: "lines", hoverinfo: "skip", visible, ...rows(outlines, "xyz"), line }] : [mesh];
-    });
+  function shapes(part) {
+    const [value, support] = [element("layer").value, "probability"].map((name) => spread(part, values(name)));
+    const { colour, opacity } = paint(value, support, part.grey, element("threshold").valueAsNumber);
+    const position = part.points ?? part[surface()], { rows, triangles } = part;
+    const shown = [{ position, colour, rows, triangles }];
+    if (triangles) shown[0].normal = part[`${surface()} normals`] ??= vertexNormals(position, triangles);
+    else shown[0].size = opacity.map((share) => 4 + 10 * share);
+    if (part[`${surface()} outlines`]) shown.push({ position: part[`${surface()} outlines`], colour: OUTLINE, lift: 0.3 });
+    const point = marked < 0 ? -1 : rows.findIndex((row, i) => row === marked && (!triangles || part.weights[part.starts[i]] === 1));
+    if (point >= 0) {
+      shown.push({ position: triple(position, point), colour: WHITE, size: [11, 0, 0], lift: 4 });
+      shown.push({ position: triple(position, point), colour: MARK, size: [7, 0, 0], lift: 5 });
+    }
+    return shown;
+  }
+
+  function placeLetters() {
+    for (const span of document.querySelectorAll("#cortex span")) {
+      const place = data.frames[surface()].letters[span.textContent];
+      span.hidden = !place || view().hemis.length < 2;
+      if (place) span.style.translate = stage.project(place).slice(0, 2).map((x) => `calc(${x}px - 50%)`).join(" ");
+    }
+  }
+
+  function drawKey() {
+    const layer = data.layers[element("layer").value], key = element("key"), { width, height } = key;
+    const value = Float32Array.from({ length: width * height }, (_, i) => (layer.limit * (i % width)) / (width - 1));
+    const support = value.map((_, i) => layer.opaqueAt * (1 - Math.floor(i / width) / (height - 1)));
+    const { colour } = paint(value, support, null, 0), image = new ImageData(width, height);
+    image.data.fill(255);
+    value.forEach((_, i) => image.data.set(triple(colour, i), 4 * i));
+    key.getContext("2d").putImageData(image, 0, 0);
+    element("key-label").textContent = layer.label;
+    element("key-limit").textContent = Number(layer.limit.toPrecision(3));
+    element("key-opaque").textContent = layer.opaqueAt;
+    element("key-fade").hidden = !layer.fadesBySupport;
   }
 
   function figure(name, value) {
@@ -83,54 +96,30 @@ async function start() {
 
   function read() {
     if (pointedAt < 0) return;
+    const where = triple(places.points, pointedAt).join(", ").replaceAll("-", "−");
     const figures = Object.entries(data.layers).map(([name, layer]) => `${layer.label}: ${figure(name, values(name)[pointedAt])}`);
-    element("readout").innerText = [data.places[pointedAt], ...figures].join("\n");
+    element("readout").innerText = [`${data.names[places.names[pointedAt]]}, ${data.frame} (${where}) mm`, ...figures].join("\n");
   }
 
-  async function drawOnce() {
+  function draw() {
     element("clock").value = data.clock[time.valueAsNumber];
     element("cutoff").value = element("threshold").valueAsNumber.toFixed(2);
-    for (const name in data.layers) element(`key-${name}`).hidden = name !== element("layer").value;
     read();
-    const { centre, reach, letters } = data.frames[element("surface")?.value ?? "folded"];
-    const [xaxis, yaxis, zaxis] = centre.map((c) => ({ range: [c - reach, c + reach], visible: false, showspikes: false }));
-    const scene = { xaxis, yaxis, zaxis, camera, aspectratio, aspectmode: "manual", dragmode: "orbit" };
-    const layout = { scene, margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false };
-    const [x, y, z] = [0, 1, 2].map((i) => Object.values(letters).map((place) => place[i]));
-    const visible = data.views[element("view").value].hemis.length === 2;
-    const sides = { type: "scatter3d", mode: "text", hoverinfo: "skip", visible, x, y, z, text: Object.keys(letters), textfont: { size: 16 } };
-    await Plotly.react(plot, [...traces(), sides], layout, { displayModeBar: false, responsive: true });
-  }
-
-  // Requests that arrive while Plotly is busy become one.
-  function draw() {
-    stale = true;
-    plot.setAttribute("aria-busy", "true");
-    drawing ??= (async () => {
-      while (stale) {
-        await new Promise(requestAnimationFrame);
-        stale = false;
-        await drawOnce();
-      }
-      drawing = null;
-      plot.setAttribute("aria-busy", "false");
-    })();
-    return drawing;
+    const { centre, reach } = data.frames[surface()];
+    const visible = Object.keys(parts).filter((name) => name !== view().hidden);
+    Object.assign(stage, { centre, reach, shapes: visible.flatMap((name) => shapes(parts[name])) }).draw();
   }
 
   function look() {
-    const { eye, up } = data.views[element("view").value];
-    const vector = ([x, y, z], length) => ({ x: x * length, y: y * length, z: z * length });
-    camera = { eye: vector(eye, 3), up: vector(up, 1), center: vector(up, 0), projection: { type: "orthographic" } };
-    aspectratio = vector([1, 1, 1], Math.min(eye[2] ? 1.95 : 2.5, 2 * plot.clientWidth / plot.clientHeight)); // the zoom
-    return draw();
+    stage.look(view().eye, view().up);
+    draw();
   }
 
   function show({ sample, view, row }) {
     time.value = data.samples.indexOf(sample);
     element("view").value = view;
-    pointedAt = row;
-    return look();
+    pointedAt = marked = row;
+    look();
   }
 
   // Resting after each frame keeps the page answering where drawing is slow.
@@ -138,19 +127,24 @@ async function start() {
     const mine = (playback = playback ? null : {});
     element("play").textContent = playback ? "Pause" : "Play";
     while (mine && mine === playback) {
-      const began = performance.now();
       time.value = (time.valueAsNumber + 1) % data.samples.length;
-      await draw();
+      draw();
       await new Promise(requestAnimationFrame);
-      await new Promise((resolve) => setTimeout(resolve, Math.max(30, (performance.now() - began) / 3)));
+      await new Promise((resolve) => setTimeout(resolve, 50));
     }
   }
 
   element("no-3d").hidden = true;
   element("live").hidden = false;
   for (const id of ["time", "threshold", "layer", "surface"]) element(id)?.addEventListener("input", draw);
+  element("layer").addEventListener("input", drawKey);
   element("view").addEventListener("input", look);
   element("play").addEventListener("click", togglePlayback);
+  canvas.addEventListener("pointermove", ({ offsetX, offsetY, buttons }) => {
+    const row = buttons ? -1 : stage.rowAt(offsetX, offsetY);
+    if (row >= 0) pointedAt = row;
+    read();
+  });
   document.querySelectorAll(".patches tbody tr").forEach((row, i) => {
     row.addEventListener("click", () => {
       show(data.stops[i]);
@@ -158,15 +152,9 @@ async function start() {
     });
     row.addEventListener("keydown", (event) => event.key === "Enter" && row.click());
   });
-  await show(data.opening);
-  plot.on("plotly_relayout", (change) => {
-    camera = change["scene.camera"] ?? camera;
-    aspectratio = change["scene.aspectratio"] ?? aspectratio;
-  });
-  plot.on("plotly_hover", ({ points: [point] }) => {
-    pointedAt = parts[point.data.meta].rows[point.pointNumber];
-    read();
-  });
+  drawKey();
+  show(data.opening);
+  element("cortex").setAttribute("aria-busy", "false");
 }
 
 start();
