@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import joblib
@@ -16,7 +18,8 @@ import mne
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from .. import __version__
-from .._util.messages import explain
+from .._util.files import PARTIAL_PREFIX
+from .._util.messages import explain, warn
 from .job import Outcome
 from .plan import Task, code_fingerprint
 from .recording import process
@@ -24,6 +27,9 @@ from .recording import process
 Finished = Generator[tuple[int, list[Outcome]], None, None]  # each task's index and outcomes, as it finishes
 
 CONNECT_SECONDS = 15
+REPLACE_SECONDS = 60  # for a new worker to join once the last has gone
+_POLL_SECONDS = 0.2
+_TRIES = 2  # a worker can also die through no fault of its task, as at a cluster's time limit
 _DIED = (
     "Its worker process died, most often for lack of memory. Run fewer jobs at once, or shorten the window."
 )
@@ -86,27 +92,86 @@ def _numbered(index: int, task: Task) -> tuple[int, list[Outcome]]:
 
 
 def on_dask(tasks: Sequence[Task], address: str) -> Finished:
-    """Run the tasks on a Dask scheduler's workers, which must see the same files under the same paths."""
+    """Run the tasks on a Dask scheduler's workers, which must see the same files under the same paths.
+
+    Dask blames a worker's death on all the tasks that were assigned to it. So a running task keeps a marker
+    file, and only a task that leaves one behind is blamed. It gets one more try, after all the others.
+    """
     if not tasks:
         return
+    deaths = dict.fromkeys(range(len(tasks)), 0)  # of the tasks that are left
     with _client(address) as client:
-        from distributed import KilledWorker, as_completed
+        cluster = _Cluster(client, address)
+        while deaths:
+            fewest = min(deaths.values())
+            turn = {index: tasks[index] for index in deaths if deaths[index] == fewest}
+            with TemporaryDirectory(prefix=PARTIAL_PREFIX, dir=tasks[0].folder.records) as folder:
+                interrupted = []
+                for index, outcomes in cluster.run(turn, Path(folder)):
+                    if outcomes is None:
+                        interrupted.append(index)
+                    else:
+                        del deaths[index]
+                        yield index, outcomes
+                started = [index for index in interrupted if Path(folder, str(index)).exists()]
+            # If none had started, workers die before they reach any task, and no task can be spared.
+            for index in started or interrupted:
+                deaths[index] += 1
+                if deaths[index] == _TRIES:
+                    del deaths[index]
+                    yield index, [Outcome(error=_DIED)]
 
-        if not client.nthreads():
+
+class _Cluster:
+    """Runs tasks through a Dask client, and notices when the last worker has gone."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self.client, self.address = client, address
+        self.had_workers = bool(client.nthreads())
+        self.empty_since: float | None = None
+        if not self.had_workers:
             mne.utils.logger.info(f"Waiting for workers to join {address}")
+
+    def run(self, tasks: dict[int, Task], markers: Path) -> Iterator[tuple[int, list[Outcome] | None]]:
+        """Yield each task's outcomes, or None if a worker's death has kept it from finishing."""
+        from distributed import KilledWorker
+
         futures = {
-            client.submit(_on_dask_worker, task, __version__, pure=False): i for i, task in enumerate(tasks)
+            index: self.client.submit(_on_dask_worker, task, __version__, markers / str(index), pure=False)
+            for index, task in tasks.items()
         }
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                outcomes = future.result()
-            except KilledWorker:
-                outcomes = [Outcome(error=_DIED)]
-            except CancelledError:
-                outcomes = [Outcome(error=f"The scheduler at {address} was lost, or cancelled the task.")]
-            except Exception as error:
-                outcomes = [Outcome(error=f"The cluster could not run it: {explain(error)}")]
-            yield futures[future], outcomes
+        while futures and not self._deserted():
+            time.sleep(_POLL_SECONDS)
+            for index in [index for index, future in futures.items() if future.done()]:
+                try:
+                    outcomes = futures[index].result(timeout=CONNECT_SECONDS)
+                except TimeoutError:  # its worker died before handing the outcomes over
+                    continue
+                except KilledWorker:
+                    outcomes = None
+                except CancelledError:
+                    outcomes = [Outcome(error=f"The scheduler at {self.address} was lost, or cancelled it.")]
+                except Exception as error:
+                    outcomes = [Outcome(error=f"The cluster could not run it: {explain(error)}")]
+                del futures[index]
+                yield index, outcomes
+        for index in futures:
+            cause = f"{_DIED} " if (markers / str(index)).exists() else ""
+            remedy = "Start workers, and repeat the command."
+            yield index, [Outcome(error=f"{cause}No worker is left at {self.address}. {remedy}")]
+
+    def _deserted(self) -> bool:
+        """Return whether all workers have gone, and none has taken their place in time."""
+        try:
+            present = bool(self.client.nthreads())
+        except Exception:  # the scheduler is lost, in any of many ways
+            present = False
+        if present:
+            self.had_workers, self.empty_since = True, None
+        elif self.had_workers and self.empty_since is None:
+            self.empty_since = time.monotonic()
+            warn(f"No worker is left at {self.address}. Waiting up to {REPLACE_SECONDS} s for a new one.")
+        return self.empty_since is not None and time.monotonic() - self.empty_since > REPLACE_SECONDS
 
 
 @contextmanager
@@ -134,7 +199,7 @@ def _client(address: str) -> Iterator[Any]:
         logger.setLevel(level)
 
 
-def _on_dask_worker(task: Task, version: str) -> list[Outcome]:
+def _on_dask_worker(task: Task, version: str, marker: Path) -> list[Outcome] | None:
     from distributed import get_worker
 
     if version != __version__:
@@ -144,7 +209,14 @@ def _on_dask_worker(task: Task, version: str) -> list[Outcome]:
     if task.code != code_fingerprint():
         return [Outcome(error=f"A worker has other code for eeg-stss {version}. Install the same there too.")]
     with _ONE_AT_A_TIME, threadpool_limits(get_worker().state.nthreads):
-        return _work(task)
+        try:
+            marker.touch(exist_ok=False)
+        except FileExistsError:  # Dask has handed it on from a worker that died while running it
+            return None
+        try:
+            return _work(task)
+        finally:
+            marker.unlink(missing_ok=True)
 
 
 def _work(task: Task) -> list[Outcome]:

@@ -4,7 +4,9 @@ import os
 import signal
 import socket
 import sys
-from concurrent.futures import BrokenExecutor
+from collections import Counter
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -66,7 +68,13 @@ def test_joblib_and_dask_agree_though_each_loses_a_worker(study, monkeypatch):
     with cluster.started(2) as (address, processes):
         assert study.batch(*INPUTS, "--scheduler", address, "--out", "dask").code == 0
         assert {process.poll() for process in processes} == {None, -signal.SIGKILL}
-    assert not study.localized
+        assert not study.localized
+
+        monkeypatch.setattr(workers, "REPLACE_SECONDS", 0)  # now the last worker dies too
+        finished = study.batch(*INPUTS, "--scheduler", address, "--out", "deserted")
+        assert finished.code == 1 and f"Warning: No worker is left at {address}" in finished.err
+        error = summary("deserted")[0]["error"]
+        assert "process died" in error and "No worker is left" in error
     assert_resumed("dask")
     assert_same_study("joblib", "dask")
 
@@ -82,6 +90,53 @@ def test_a_task_that_kills_every_worker_fails_alone(monkeypatch):
     finished = sorted(workers.on_joblib(["a", "b", "c", "fatal", "e"], 2))
     assert [outcome.condition for _, (outcome,) in finished] == ["a", "b", "c", "", "e"]
     assert "worker process died" in finished[3][1][0].error
+
+
+@pytest.mark.parametrize("allowed_failures", [0, 3])
+def test_on_dask_only_the_task_that_kills_its_workers_fails(allowed_failures, tmp_path, monkeypatch):
+    """As in Dask, each death of the only worker counts against every task that waits for it."""
+    from distributed import KilledWorker
+
+    folder, ran = Folder(tmp_path), []
+    folder.records.mkdir()
+    names = ["a", "fatal", "c", "d"]
+    tasks = [SimpleNamespace(folder=folder, code=workers.code_fingerprint(), name=name) for name in names]
+
+    def work(task):
+        ran.append(task.name)
+        if task.name == "fatal":
+            raise SystemExit
+        return [Outcome(condition=task.name)]
+
+    class Client:
+        def __init__(self):
+            self.queue, self.deaths = [], Counter()
+
+        def submit(self, function, *arguments, pure):
+            self.queue.append((future := Future(), function, arguments))
+            return future
+
+        def nthreads(self):
+            while self.queue:
+                future, function, arguments = self.queue[0]
+                try:
+                    future.set_result(function(*arguments))
+                except SystemExit:
+                    arguments[-1].touch()  # a killed process does not clean up
+                    self.deaths.update(future for future, *_ in self.queue)
+                    for future, *_ in self.queue:
+                        if self.deaths[future] > allowed_failures:
+                            future.set_exception(KilledWorker("task", None, allowed_failures))
+                self.queue = [entry for entry in self.queue if not entry[0].done()]
+            return {"worker": 1}
+
+    monkeypatch.setattr(workers, "_work", work)
+    monkeypatch.setattr(workers, "_POLL_SECONDS", 0)
+    monkeypatch.setattr(workers, "_client", lambda _: nullcontext(Client()))
+    monkeypatch.setattr("distributed.get_worker", lambda: SimpleNamespace(state=SimpleNamespace(nthreads=1)))
+    finished = sorted(workers.on_dask(tasks, "the cluster"))
+    assert [outcome.condition for _, (outcome,) in finished] == ["a", "", "c", "d"]
+    assert "worker process died" in finished[1][1][0].error and ran == [*names, "fatal"]
 
 
 @pytest.mark.parametrize(("limit", "n_jobs", "threads"), [(8, 2, 4), (8, 3, 2), (8, 16, 1), (1, 2, 1)])
@@ -103,8 +158,8 @@ def test_a_scheduler_that_does_not_answer_is_one_line(study, monkeypatch):
 
 def test_a_worker_of_another_version_or_disk_refuses(tmp_path):
     task = SimpleNamespace(folder=Folder(tmp_path / "elsewhere"))
-    assert "Install 0.0.1 there too" in workers._on_dask_worker(task, "0.0.1")[0].error
-    assert "shared disk" in workers._on_dask_worker(task, eeg_stss.__version__)[0].error
+    assert "Install 0.0.1 there too" in workers._on_dask_worker(task, "0.0.1", None)[0].error
+    assert "shared disk" in workers._on_dask_worker(task, eeg_stss.__version__, None)[0].error
     task.folder.records.mkdir(parents=True)
     task.code = "of another commit"
-    assert "other code" in workers._on_dask_worker(task, eeg_stss.__version__)[0].error
+    assert "other code" in workers._on_dask_worker(task, eeg_stss.__version__, None)[0].error
