@@ -1,7 +1,7 @@
 # The public datasets that eeg-stss can fetch. MNE-Python downloads them and verifies the checksums.
 # Addresses and checksums are those of MNE's registry, and a test compares them. Sizes are approximate.
 # `folder` lies under MNE_DATA, or under the MNE setting `config_key` where that is set.
-# A dataset counts as fetched when `folder` holds every one of `files`.
+# A dataset counts as fetched when `folder` holds every one of `files`, and none is cut short.
 
 sample:
   title: Auditory and visual responses of one subject, in MEG and 60-channel EEG, with MRI

@@ -38,7 +38,8 @@ def locked(path: Path, *, refusal: str = "") -> Iterator[None]:
     with ExitStack() as stack:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path, timeout=1 if refusal else -1))
+            # A soft lock is a file's mere presence, and would wait for ever on one that was left behind.
+            stack.enter_context(FileLock(path, timeout=1 if refusal else -1, fallback_to_soft=False))
         except Timeout:
             raise OSError(refusal) from None
         except (OSError, NotImplementedError):

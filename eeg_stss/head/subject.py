@@ -99,7 +99,15 @@ def subject_files(
 
 
 def subject_folder(subject: str, subjects_dir: str | os.PathLike[str] | None) -> Path:
+    """Return a FreeSurfer subject's folder. With no `subjects_dir`, a downloaded fsaverage is found too."""
     root = subjects_dir or mne.get_config("SUBJECTS_DIR")
+    is_there = bool(root) and Path(root, subject).expanduser().is_dir()
+    if subject == "fsaverage" and not subjects_dir and not is_there:
+        root = Path(mne.get_config("MNE_DATA") or "~/mne_data", "MNE-fsaverage-data").expanduser()
+        if not (root / subject).is_dir():
+            raise FileNotFoundError(
+                "fsaverage was not found. Run `eeg-stss data fetch fsaverage`, or give --subjects-dir."
+            )
     if not root:
         raise ValueError(f"The folder that holds the subject {subject!r} is not known. Give --subjects-dir.")
     folder = Path(root).expanduser() / subject

@@ -1,15 +1,22 @@
 """The public datasets of data_manifest.yaml, fetched through MNE."""
 
 import os
+import shutil
+import struct
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import mne
+import nibabel as nib
 import pooch
 import requests
 import yaml
+
+from .._util.files import PARTIAL_PREFIX, atomic_path
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +46,7 @@ class Dataset:
         return self.root() / self.folder
 
     def is_fetched(self) -> bool:
-        return all((self.path() / name).is_file() for name in self.files)
+        return all(_is_whole(self.path() / name) for name in self.files)
 
 
 def manifest() -> dict[str, Dataset]:
@@ -76,17 +83,58 @@ def fetch(name: str) -> Path:
 
 
 def _download(dataset: Dataset) -> None:
+    """Let MNE unpack into an empty folder: it would take whatever a cut-off download has left as complete."""
     dataset.root().mkdir(parents=True, exist_ok=True)
-    if dataset.name == "sample":
-        # MNE takes any folder of that name as complete, even one that an interrupted download left.
-        mne.datasets.sample.data_path(dataset.root(), force_update=True, update_path=False)
-    elif dataset.name == "fsaverage":
-        dataset.path().parent.mkdir(exist_ok=True)
-        with _subjects_dir(dataset.path().parent):
-            mne.datasets.fetch_fsaverage()
-    else:
-        runs = [int(Path(name).stem[-2:]) for name in dataset.files]
-        mne.datasets.eegbci.load_data(1, runs, path=dataset.root(), update_path=False)
+    with tempfile.TemporaryDirectory(prefix=PARTIAL_PREFIX, dir=dataset.root()) as scratch:
+        if dataset.name == "sample":
+            folder = mne.datasets.sample.data_path(scratch, update_path=False)
+        elif dataset.name == "fsaverage":
+            with _subjects_dir(Path(scratch)):
+                folder = mne.datasets.fetch_fsaverage()
+        else:
+            runs = [int(Path(name).stem[-2:]) for name in dataset.files]
+            folder = mne.datasets.eegbci.load_data(1, runs, path=scratch, update_path=False)[0].parent
+        names = [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
+        for name in sorted(names, key=lambda name: name in dataset.files):  # what marks it as fetched is last
+            new, old = folder / name, dataset.path() / name
+            if not old.exists() or _is_cut_from(old, new) or (name in dataset.files and not _is_whole(old)):
+                with atomic_path(old) as target:
+                    shutil.move(new, target)
+
+
+def _is_cut_from(part: Path, whole: Path) -> bool:
+    """Return whether `part` is the start of `whole`. Any other file is the user's own, and stays."""
+    size = part.stat().st_size
+    with whole.open("rb") as file:
+        return size < whole.stat().st_size and file.read(size) == part.read_bytes()
+
+
+def _is_whole(path: Path) -> bool:
+    """Return whether a FIF, EDF or FreeSurfer file holds all that its own header announces."""
+    try:
+        if path.suffix in (".fif", ".edf"):
+            with path.open("rb") as file:
+                return (_fif_size if path.suffix == ".fif" else _edf_size)(file) <= path.stat().st_size
+        (nib.freesurfer.read_annot if path.suffix == ".annot" else nib.freesurfer.read_geometry)(path)
+    except Exception:  # the readers fail in many ways
+        return False
+    return True
+
+
+def _fif_size(file: BinaryIO) -> int:
+    """Follow the tags to the last one, without reading their data."""
+    while True:
+        _, _, size, following = struct.unpack(">iiIi", file.read(16))
+        if following < 0:
+            return file.tell() + size
+        file.seek(max(following, file.tell() + size))
+
+
+def _edf_size(file: BinaryIO) -> int:
+    header = file.read(256)
+    n_records, n_channels = int(header[236:244]), int(header[252:])
+    file.seek(256 + 216 * n_channels)
+    return 256 * (n_channels + 1) + 2 * n_records * sum(int(file.read(8)) for _ in range(n_channels))
 
 
 @contextmanager

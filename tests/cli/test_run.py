@@ -1,4 +1,6 @@
+import errno
 import hashlib
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -97,3 +99,16 @@ def test_an_unconverged_result_is_marked_every_time(study, monkeypatch):
         finished = study.run("a-ave.fif", "--condition", "left")
         assert finished.code == 0 and "NOT CONVERGED" in finished.out
         assert finished.err.count("Warning: EP did not converge.") == 1
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+@pytest.mark.parametrize("command", ["run", "batch"])
+def test_a_file_system_needs_no_locks(study, monkeypatch, command, number):
+    def refuse(*_):
+        raise OSError(number, os.strerror(number))
+
+    Path("out/.eeg-stss").mkdir(parents=True)
+    Path("out/.eeg-stss/study.lock").touch()  # as a killed run leaves it
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    assert getattr(study, command)("a-ave.fif", "--condition", "left").code == 0
+    assert "a_left-stss.h5" in results()

@@ -8,12 +8,16 @@ import tarfile
 import time
 from pathlib import Path
 
+import edfio
 import mne
+import nibabel as nib
+import numpy as np
 import pytest
 import requests
 from mne.datasets.config import MNE_DATASETS
 
 from eeg_stss.cli import main
+from eeg_stss.head.subject import subject_folder
 from eeg_stss.io.datasets import fetch, manifest
 
 MNE = Path(mne.__file__).parent
@@ -92,11 +96,40 @@ def test_a_wrong_download_is_refused(name, server):
         fetch(name)
 
 
-def test_sample_is_unpacked_into_mne_data_once(server, monkeypatch, tmp_path, capsys):
+@pytest.fixture
+def whole(tmp_path):
+    """The content of a small, whole file for each ending that the manifest lists."""
+    mne.Covariance(np.eye(3), ["a", "b", "c"], [], [], 9).save(tmp_path / "x-cov.fif")
+    nib.freesurfer.write_geometry(tmp_path / "x.white", np.eye(3), np.array([[0, 1, 2]]))
+    nib.freesurfer.write_annot(tmp_path / "x.annot", np.arange(2), np.eye(2, 4, dtype=int), ["a", "b"])
+    edfio.Edf([edfio.EdfSignal(np.arange(200.0), 100)]).write(tmp_path / "x.edf")
+    return {path.suffix: path.read_bytes() for path in tmp_path.glob("x*")}
+
+
+def write(folder, contents):
+    for name, content in contents.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["sample", "fsaverage", "eegbci"])
+def test_a_file_that_was_cut_off_anywhere_is_not_fetched(name, whole):
+    dataset = manifest()[name]
+    contents = {file: whole[Path(file).suffix] for file in dataset.files}
+    for file, content in contents.items():
+        write(dataset.path(), contents)
+        assert dataset.is_fetched()
+        for size in (0, 16, len(content) // 2, len(content) - 16, len(content) - 1):
+            write(dataset.path(), {file: content[:size]})
+            assert not dataset.is_fetched(), (file, size)
+
+
+def test_sample_is_unpacked_into_mne_data_once(server, whole, monkeypatch, tmp_path, capsys):
+    contents = {file: whole[Path(file).suffix] for file in manifest()["sample"].files}
     archive = io.BytesIO()
     with tarfile.open(fileobj=archive, mode="w:gz") as tar:
-        for name in manifest()["sample"].files:
-            tar.addfile(tarfile.TarInfo(f"MNE-sample-data/{name}"))
+        tar.add(write(tmp_path / "packed", contents), "MNE-sample-data")
     server.content = archive.getvalue()
     monkeypatch.setitem(MNE_DATASETS["sample"], "hash", f"md5:{hashlib.md5(server.content).hexdigest()}")
     folder = tmp_path / "data" / "MNE-sample-data"
@@ -106,6 +139,23 @@ def test_sample_is_unpacked_into_mne_data_once(server, monkeypatch, tmp_path, ca
     assert capsys.readouterr().out.splitlines()[-1] == str(folder)
     assert manifest()["sample"].is_fetched()
     assert fetch("sample") == folder and len(server.urls) == 1
+
+
+def test_fetching_fsaverage_mends_a_cut_off_copy_and_the_subject_is_then_found(whole, monkeypatch):
+    dataset = manifest()["fsaverage"]
+    contents = {file: whole[Path(file).suffix] for file in (*dataset.files, "surf/lh.white", "surf/rh.white")}
+    monkeypatch.setattr(
+        mne.datasets,
+        "fetch_fsaverage",
+        lambda: write(Path(os.environ["SUBJECTS_DIR"], "fsaverage"), contents),
+    )
+    with pytest.raises(FileNotFoundError, match="data fetch fsaverage"):
+        subject_folder("fsaverage", None)
+    own = {"surf/rh.white": b"the user's"}
+    write(dataset.path(), contents | own | {dataset.files[-1]: b"", "surf/lh.white": whole[".white"][:40]})
+    folder = fetch("fsaverage")
+    assert {name: (folder / name).read_bytes() for name in contents} == contents | own
+    assert subject_folder("fsaverage", None) == folder
 
 
 def test_a_dataset_s_own_setting_comes_before_mne_data(monkeypatch, tmp_path):
