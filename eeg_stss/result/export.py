@@ -8,7 +8,7 @@ from pathlib import Path
 import mne
 import nibabel as nib
 import numpy as np
-from nibabel.gifti import GiftiDataArray, GiftiImage, GiftiMetaData
+from nibabel.gifti import GiftiCoordSystem, GiftiDataArray, GiftiImage, GiftiMetaData
 
 from .._util.files import PARTIAL_PREFIX, atomic_path
 from ..head.anatomy import HEMIS, Anatomy, Estimate, PathLike
@@ -19,6 +19,7 @@ from .tables import result_tables, write_tsv
 # Viewers show 1e-9 as zero, so GIFTI and NIfTI are in nA·m.
 _UNITS = {"mean": (1e9, "nAm"), "support": (1.0, "probability"), "std": (1e9, "nAm")}
 _STRUCTURES = {"lh": "CortexLeft", "rh": "CortexRight"}
+_SCANNER, _ALIGNED, _MNI305 = 1, 2, 3  # NIfTI's codes. FreeSurfer, too, gives MNI305 that of Talairach.
 
 
 def export(
@@ -87,6 +88,7 @@ def _write_gifti(estimate: Estimate, anatomy: Anatomy, quantity: str, folder: Pa
         ]
         meta = GiftiMetaData(
             AnatomicalStructurePrimary=_STRUCTURES[hemi],
+            Space=_space_name(anatomy),
             Unit=unit,
             TimeStart=repr(float(estimate.tmin)),
             TimeStep=repr(float(estimate.tstep)),
@@ -94,7 +96,14 @@ def _write_gifti(estimate: Estimate, anatomy: Anatomy, quantity: str, folder: Pa
         nib.save(GiftiImage(darrays=arrays, meta=meta), folder / f"{quantity}-{hemi}.func.gii")
 
 
+def _space_name(anatomy: Anatomy) -> str:
+    return "fsaverage (MNI305)" if anatomy.subject == "fsaverage" else "the subject's FreeSurfer surface RAS"
+
+
 def _write_meshes(anatomy: Anatomy, folder: Path) -> None:
+    own = _MNI305 if anatomy.subject == "fsaverage" else _ALIGNED
+    to_mni = anatomy.mri_to_mni
+    system = GiftiCoordSystem(own, own) if to_mni is None else GiftiCoordSystem(own, _MNI305, to_mni)
     for hemi, surface in anatomy.surfaces.items():
         for name, kind, points in (
             ("white", "Anatomical", surface.points),
@@ -103,7 +112,7 @@ def _write_meshes(anatomy: Anatomy, folder: Path) -> None:
             if points is not None:
                 meta = {"AnatomicalStructurePrimary": _STRUCTURES[hemi], "GeometricType": kind}
                 arrays = [
-                    GiftiDataArray(points, "NIFTI_INTENT_POINTSET", meta=meta),
+                    GiftiDataArray(points, "NIFTI_INTENT_POINTSET", coordsys=system, meta=meta),
                     GiftiDataArray(surface.triangles, "NIFTI_INTENT_TRIANGLE"),
                 ]
                 nib.save(GiftiImage(darrays=arrays), folder / f"{name}-{hemi}.surf.gii")
@@ -114,6 +123,9 @@ def _write_nifti(estimate: Estimate, anatomy: Anatomy, quantity: str, folder: Pa
     assert anatomy.grid_affine is not None
     scale, unit = _UNITS[quantity]
     image = nib.Nifti1Image(anatomy.to_grid(scale * estimate.data), anatomy.mri_to_ras @ anatomy.grid_affine)
+    known = _ALIGNED if np.array_equal(anatomy.mri_to_ras, np.eye(4)) else _SCANNER
+    for declare in (image.set_sform, image.set_qform):
+        declare(image.affine, _MNI305 if anatomy.subject == "fsaverage" else known)
     image.header.set_xyzt_units("mm", "sec")
     image.header["pixdim"][4] = estimate.tstep
     image.header["toffset"] = estimate.tmin

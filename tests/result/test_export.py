@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import mne
 import nibabel as nib
 import numpy as np
@@ -57,6 +59,28 @@ def test_nifti_voxels_lie_at_their_sources(results, exported, kind):
         np.testing.assert_allclose(data[tuple(voxels.round().astype(int).T)], expected, rtol=1e-6)
         assert np.count_nonzero(data) == np.count_nonzero(expected)
     assert image.header.get_zooms() == pytest.approx((10, 10, 10, 0.01))
+
+
+def test_files_declare_their_space(results, exported, tmp_path):
+    """The codes are NIfTI's: 1 for the scanner, 2 for the subject's anatomy and 3 for MNI305."""
+
+    def declared(prefix):
+        header, mesh = (nib.load(f"{prefix}-{name}") for name in ("mean.nii.gz", "white-lh.surf.gii"))
+        system = mesh.darrays[0].coordsys
+        codes = [
+            header.header["sform_code"],
+            header.header["qform_code"],
+            system.dataspace,
+            system.xformspace,
+        ]
+        return codes, system.xform
+
+    assert declared(exported / "mixed" / "v1.0")[0] == [3, 3, 3, 3]
+    shift, result = nib.affines.from_matvec(np.eye(3), [1, 2, 3]), results("mixed")
+    own = replace(result._anatomy, subject="anna", mri_to_ras=shift, mri_to_mni=shift)
+    replace(result, _anatomy=own).export(tmp_path / "own", formats=["nifti", "gifti"])
+    codes, to_mni = declared(tmp_path / "own")
+    assert codes == [1, 1, 2, 3] and np.allclose(to_mni, shift)
 
 
 def test_a_group_exports_its_maps(result, tmp_path):
