@@ -98,7 +98,7 @@ def _local_axes(forward: mne.Forward, oriented: np.ndarray) -> np.ndarray:
 
 def _normals(part: dict) -> np.ndarray:
     """Average over the cortex that each source stands for, as MNE does with ``use_cps=True``."""
-    if part.get("patch_inds") is None:
+    if part.get("patch_inds") is None or not part["nuse"]:
         return part["nn"][part["vertno"]]
     members = [part["pinfo"][number] for number in part["patch_inds"]]
     sums = np.add.reduceat(part["nn"][np.concatenate(members)], np.cumsum([0, *map(len, members[:-1])]))
