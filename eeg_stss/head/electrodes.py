@@ -8,9 +8,10 @@ from mne.io.constants import FIFF
 from mne.utils import logger
 
 from .._util.messages import warn
-from ..sensors.names import AUXILIARY, OLD_NAMES, biosemi_sockets, listing, match_names, standard_names
+from ..sensors.names import AUXILIARY, OLD_NAMES, listing, match_names, standard_names
 from ..sensors.quality import has_position
 from . import registration
+from .cap_checks import check_montage, check_size, facing_forward, montages_with, suggestion
 from .fsaverage import montage_points, nearest_on_scalp, standard_sites, template_fiducials
 from .registration import fit_sphere, misfit, similarity
 
@@ -37,6 +38,11 @@ class _Cap:
         return [index for index, site in enumerate(self.sites) if site]
 
     @property
+    def spherical(self) -> bool:
+        centre, radius = fit_sphere(self.points)
+        return len(self.points) > 6 and np.ptp(np.linalg.norm(self.points - centre, axis=1)) < 0.01 * radius
+
+    @property
     def goals(self) -> np.ndarray:
         return np.array([standard_sites()[site] for site in self.sites if site]).reshape(-1, 3)
 
@@ -59,7 +65,11 @@ def fit_electrodes(info: mne.Info) -> dict[str, np.ndarray]:
     if len(located) >= MIN_ELECTRODES:
         points = np.array([given[name] for name in located], float)
         cap = _Cap(located, [sites[name] for name in located], points, _fiducials(info, points))
-        placed, by_name = _place(_in_metres(cap))
+        cap = _in_metres(cap)
+        placed, by_name = _place(cap)
+        if not cap.spherical:  # a sphere's radius is arbitrary
+            rows = [located.index(name) for name in placed]
+            check_size(cap.points[rows], np.array(list(placed.values())))
     unlocated = not placed
     for name, site in sites.items():
         # A montage skips a spelling that it does not know. A proper name without a position is a real gap.
@@ -70,11 +80,19 @@ def fit_electrodes(info: mne.Info) -> dict[str, np.ndarray]:
             f"Only {len(placed)} of {len(given)} EEG channels have a position or a 10-05 name, and at least "
             f"{MIN_ELECTRODES} are needed. Unknown: "
             f"{listing([name for name in given if name not in placed], 8)}. "
-            f"{_REMEDY}{_suggestion(list(given))}."
+            f"{_REMEDY}{suggestion(list(given))}."
         )
     unknown = [name for name in given if name not in placed and name not in located]
     if unknown:
-        warn(f"Leaving out EEG channels that have no position: {listing(unknown)}. {_REMEDY} to use them.")
+        cause = ""
+        if not by_name and len(unknown) > len(given) / 4:
+            cause = (
+                f" The montage is probably that of a smaller net{suggestion(list(given))}, and misplaces all."
+            )
+        warn(
+            f"Leaving out EEG channels that have no position: {listing(unknown)}.{cause} {_REMEDY} to use "
+            "them."
+        )
     return _distinct({name: placed[name] for name in given if name in placed})
 
 
@@ -127,10 +145,10 @@ def _in_metres(cap: _Cap) -> _Cap:
 
 def _place(cap: _Cap) -> tuple[dict[str, np.ndarray], bool]:
     """Return the positions on the scalp, and whether the names decided them."""
-    centre, radius = fit_sphere(cap.points)
-    spherical = len(cap.points) > 6 and np.ptp(np.linalg.norm(cap.points - centre, axis=1)) < 0.01 * radius
+    centre, spherical = fit_sphere(cap.points)[0], cap.spherical
     if len(cap.named) < max(MIN_ELECTRODES, len(cap.names) / 8):
         cap = replace(cap, sites=[None] * len(cap.names))
+        check_montage(cap.names, cap.points)
     elif (distance := np.median(misfit(cap.points[cap.named], cap.goals))) > MAX_LANDMARK_DISTANCE:
         raise ValueError(
             f"The electrodes lie {1e3 * distance:.0f} mm (median) from the 10-05 sites that they are named "
@@ -142,7 +160,7 @@ def _place(cap: _Cap) -> tuple[dict[str, np.ndarray], bool]:
         return dict(zip(cap.names, points, strict=True)), True
 
     if cap.fiducials is None and not cap.named:
-        cap = _as_known_montage(cap) or cap
+        cap = _as_known_montage(cap) or replace(cap, points=facing_forward(cap.points, spherical=spherical))
     angle = _nasion_angle(cap, centre) if spherical and not cap.named else None
     if angle:
         if cap.fiducials is None:
@@ -237,9 +255,7 @@ def _fit(cap: _Cap) -> tuple[np.ndarray, float]:
     else:
         if len(marks):
             start = similarity(marks, goals, start)
-        centre, radius = fit_sphere(start[: len(cap.points)])
-        home, size = fit_sphere(np.array(list(standard_sites().values())))
-        start = home + (start - centre) * size / radius
+        start = registration.at_template_size(start[: len(cap.points)], start)
     count = len(cap.points)
     moved = registration.fit_to_scalp(start[:count], start[count:], goals, errors)
     off = 0.0 if cap.fiducials is None else np.linalg.norm(moved[-3:] - goals[-3:], axis=1).max()
@@ -258,19 +274,9 @@ def _check_distances(names: list[str], points: np.ndarray) -> np.ndarray:
     return distance
 
 
-def _montages_with(names: list[str]) -> list[str]:
-    """Return MNE's montages that have nearly all these names, the smallest first."""
-    montages = [
-        montage
-        for montage in mne.channels.get_builtin_montages()
-        if len(match_names(names, list(montage_points(montage)))) >= 0.9 * len(names)
-    ]
-    return sorted(montages, key=lambda montage: len(montage_points(montage)))
-
-
 def _as_known_montage(cap: _Cap) -> _Cap | None:
     """Return the cap with the fiducials of the montage that it is a copy of, if there is one."""
-    for name in _montages_with(cap.names):
+    for name in montages_with(cap.names):
         known = mne.channels.make_standard_montage(name).get_positions()
         rows = match_names(cap.names, list(known["ch_pos"]))
         points = np.array(list(known["ch_pos"].values()))[list(rows.values())]
@@ -280,14 +286,6 @@ def _as_known_montage(cap: _Cap) -> _Cap | None:
             fiducials = np.array([known[key] for key in ("lpa", "nasion", "rpa")])
             return replace(cap, fiducials=similarity(points, own, fiducials))
     return None
-
-
-def _suggestion(names: list[str]) -> str:
-    """Numbered channels are in many montages, so only one of the cap's own size is worth naming."""
-    if numbered := biosemi_sockets(names):
-        return f" (the names are those of biosemi{len(numbered)})"
-    montages = [name for name in _montages_with(names) if len(names) >= 0.9 * len(montage_points(name))]
-    return f" (these of MNE's montages have the same names: {listing(montages, 3)})" if montages else ""
 
 
 def _distinct(positions: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -7,6 +7,7 @@ from functools import partial
 import mne
 import numpy as np
 from mne.utils import logger
+from scipy.spatial.distance import cdist
 
 from .._util.cache import cached_file
 from .fsaverage import standard_sites, to_head
@@ -17,6 +18,10 @@ CONDUCTIVITY = (0.3, 0.006, 0.3)  # S/m in brain, skull and scalp: MNE's default
 _EYE_DIPOLES = [(32, 60, -35), (32, 70, -35), (32, 55, -25), (32, 68, -20), (38, 55, -40)]
 _EYE_DIPOLES += [(32, 45, -25), (32, 40, -40), (32, 45, -10)]
 _CONJUGATE, _OPPOSED = np.array([0.7, 1.0, 1.0]), 0.2  # the eyes mostly move together
+# A blink is a dipole in each eye that points up or, further back, forwards. The lids also spread the cornea's
+# potential over the brow, from where it falls by a factor of e in `_BROW` metres.
+_BLINKS = [((32, 60, -35), (0, 0.2, 1)), ((32, 45, -25), (0, 1, 1)), ((32, 40, -40), (0, 1, 0.5))]
+_BROW = 0.05
 
 
 def cached_bem(key: str, surfaces: Callable[[], list[dict]]) -> mne.bem.ConductorModel:
@@ -62,14 +67,36 @@ def eye_maps(electrodes: np.ndarray) -> np.ndarray:
 
     `electrodes` are in head coordinates, in m. The template's eyes are scaled to the size of that head.
     """
-    sites = np.array(list(standard_sites().values()))
-    lengths, site_lengths = np.linalg.norm(electrodes, axis=1), np.linalg.norm(sites, axis=1)
-    size = np.median(lengths / site_lengths[(electrodes @ sites.T / site_lengths).argmax(1)])
-    maps = []
+    maps, size = [], _head_size(electrodes)
     for place in _EYE_DIPOLES:
-        eyes = size * to_head(1e-3 * np.multiply(place, [[-1, 1, 1], [1, 1, 1]]))
-        offsets = electrodes - eyes[:, None]
-        left, right = offsets / np.linalg.norm(offsets, axis=2, keepdims=True).clip(0.01) ** 3
+        left, right = _eye_dipoles(electrodes / size, place)
         both = np.c_[_CONJUGATE * (left + right), _OPPOSED * (left - right)]
         maps.append(both / np.linalg.norm(both))
     return np.hstack(maps)
+
+
+def artefact_maps(electrodes: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the maps that each ocular artefact may have, in columns. A cap far from the eyes has none."""
+    electrodes = electrodes / _head_size(electrodes)
+    brow = np.exp(-cdist(electrodes, [standard_sites()[name] for name in ("Fp1", "Fpz", "Fp2")]) / _BROW)
+    if brow.max() < np.exp(-1):
+        return {}
+    blinks = [_eye_dipoles(electrodes, place).sum(0) @ moment for place, moment in _BLINKS]
+    sideways = _eye_dipoles(electrodes, _EYE_DIPOLES[0]).sum(0)[:, :1]
+    return {
+        "blinks": np.column_stack([*blinks, brow[:, 1], brow[:, 0] + brow[:, 2]]),
+        "sideways eye movements": sideways,
+    }
+
+
+def _head_size(electrodes: np.ndarray) -> float:
+    """Return the size of the head under `electrodes`, where the template's is 1."""
+    sites = np.array(list(standard_sites().values()))
+    lengths, site_lengths = np.linalg.norm(electrodes, axis=1), np.linalg.norm(sites, axis=1)
+    return float(np.median(lengths / site_lengths[(electrodes @ sites.T / site_lengths).argmax(1)]))
+
+
+def _eye_dipoles(electrodes: np.ndarray, place: tuple[int, int, int]) -> np.ndarray:
+    """Return the potentials of dipoles along x, y and z in the left and right eye: (2, n_channels, 3)."""
+    offsets = electrodes - to_head(1e-3 * np.multiply(place, [[-1, 1, 1], [1, 1, 1]]))[:, None]
+    return offsets / np.linalg.norm(offsets, axis=2, keepdims=True).clip(0.01) ** 3

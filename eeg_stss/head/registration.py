@@ -44,6 +44,13 @@ def misfit(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     return np.linalg.norm(similarity(source, target) - target, axis=1)
 
 
+def at_template_size(cap: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Shift and scale `points` as it takes to bring the sphere of `cap` onto the template's."""
+    centre, radius = fit_sphere(cap)
+    home, size = fit_sphere(np.array(list(standard_sites().values())))
+    return home + (points - centre) * size / radius
+
+
 def warp(source: np.ndarray, target: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Move `points` by the smooth map that takes `source` to `target`, and then onto the scalp."""
     moved = RBFInterpolator(1e3 * source, target, kernel="linear", degree=1, smoothing=1.0)(1e3 * points)

@@ -10,13 +10,16 @@ from mne.utils import logger
 
 from .._util.messages import warn
 from ..head.electrodes import MIN_ELECTRODES, fit_electrodes, with_positions
-from ..head.forwards import pick_rows
+from ..head.forwards import artefact_maps, pick_rows
 from ..head.registration import misfit
 from ..head.template import forward_at
 from ..sensors.covariance import shrunk_covariance
+from ..sensors.eyes import check_eyes
 from ..sensors.names import listing, match_names
-from ..sensors.quality import check_amplitudes, flat_channels, has_position, refuse_bipolar
+from ..sensors.potentials import check_potentials
+from ..sensors.quality import flat_channels, has_position, refuse_bipolar
 from ..sensors.rank import Rank, invertible, projected_basis, signal_subspace
+from ..sensors.topography import Harmonics
 from ..sensors.trials import MIN_FREE, Trials
 
 MAX_CAP_MISMATCH = 0.03  # metres between the recording's electrodes and the forward's, after aligning them
@@ -61,10 +64,11 @@ def gather(
     noise_cov: mne.Covariance | None = None,
     rank: Rank = None,
     trials: Trials | None = None,
+    window: slice | None = None,
 ) -> Inputs:
     """Choose the channels that all three can serve, and find their rank. No argument is changed.
 
-    `trials` are those of `evoked`, on all its channels.
+    `trials` are those of `evoked`, on all its channels. Ocular artefacts are sought in `window`, if given.
     """
     check_types(evoked, forward, noise_cov)
     names = _good_channels(evoked, forward, noise_cov)
@@ -91,11 +95,11 @@ def gather(
     else:
         for channel, point in zip(picked.info["chs"], points, strict=True):
             channel["loc"][:3] = point
-    check_amplitudes(picked, points)
 
     basis = projected_basis(names, projectors)
     if basis.shape[1] < 2:
         raise ValueError(f"The projectors leave rank {basis.shape[1]} of {len(names)} channels. Remove some.")
+    check_recording(picked, points, basis, window)
     trials = _varying(trials, _rows(evoked.ch_names, names))
     if trials is not None and trials.n_free < MIN_FREE:
         if noise_cov is None:
@@ -107,6 +111,13 @@ def gather(
     subspace = signal_subspace(basis, picked.data, cov, n_samples, rank, spread)
     cov = None if cov is None else invertible(cov, subspace)
     return Inputs(picked, matched, cov, subspace, forward is None, trials)
+
+
+def check_recording(evoked: mne.Evoked, points: np.ndarray, basis: np.ndarray, window: slice | None) -> None:
+    """Warn of the mistakes in the data that move a source. `basis` spans what the projectors leave."""
+    harmonics = Harmonics.at(points)
+    if check_potentials(evoked, harmonics) and window is not None:
+        check_eyes(evoked, window, artefact_maps(points), harmonics, basis)
 
 
 def _varying(trials: Trials | None, rows: list[int]) -> Trials | None:

@@ -10,6 +10,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from .._util.messages import warn
 from ..head.anatomy import PathLike
 from ..prior import DEPTH, OWN_HEAD, TEMPLATE, Design, Prior
 from ..sensors.rank import Rank
@@ -60,10 +61,19 @@ class Options:
         high = np.inf if self.tmax is None else self.tmax
         first, last = np.round(np.array([low, high]) * sfreq) / sfreq
         inside = np.flatnonzero((times >= first - 0.5 / sfreq) & (times <= last + 0.5 / sfreq))
+        # An end that lies a little outside just means "to the end".
+        far = [end for end in (low, high) if max(10, 5 * abs(times).max()) <= abs(end) < np.inf]
+        unit = f"{far[0]:g} looks like milliseconds: for that, give {far[0] / 1e3:g}" if far else ""
         if low > high or not len(inside):
             raise ValueError(
                 f"No sample lies between tmin={self.tmin} and tmax={self.tmax}: the recording runs from "
-                f"{times[0]:g} to {times[-1]:g} s. Give a window inside it, in seconds."
+                f"{times[0]:g} to {times[-1]:g} s. Give a window inside it, in "
+                f"seconds{'; ' * bool(far)}{unit}."
+            )
+        if far:
+            warn(
+                f"The window is in seconds, and reaches far past the recording, so all from "
+                f"{times[inside[0]]:g} to {times[inside[-1]]:g} s is localized. {unit}."
             )
         return slice(int(inside[0]), int(inside[-1]) + 1)
 

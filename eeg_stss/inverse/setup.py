@@ -78,7 +78,7 @@ def set_up(
             f"in the order of result.stc.data, got {len(given.mu0)}."
         )
 
-    inputs = gather(evoked, forward, noise_cov, options.rank, trials)
+    inputs = gather(evoked, forward, noise_cov, options.rank, trials, window)
     info = inputs.evoked.info
     key = fingerprint(info["ch_names"], np.array([channel["loc"][:3] for channel in info["chs"]]))
     if key not in heads:

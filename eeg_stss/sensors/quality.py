@@ -122,12 +122,16 @@ def _neighbour_errors(data: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.linalg.norm(data - predicted, axis=1)
 
 
-def check_amplitudes(evoked: mne.Evoked, points: np.ndarray) -> None:
-    """Warn of a wrong unit and of channels that look bad. Nothing is changed."""
-    data = evoked.data - np.median(evoked.data, axis=0)
+def _typical_amplitude(data: np.ndarray) -> float:
+    data = data - np.median(data, axis=0)
     if data.shape[1] > 1:
         data -= data.mean(1, keepdims=True)
-    size = np.median(np.sqrt(np.mean(data**2, axis=1)))
+    return float(np.median(np.sqrt(np.mean(data**2, axis=1))))
+
+
+def check_unit(data: np.ndarray) -> None:
+    """Warn of amplitudes that cannot be volts."""
+    size = _typical_amplitude(data)
     logger.debug(f"Typical amplitude: {size:.3g} V")
     if size > 1e-3:
         unit, factor = ("microvolts", "1e-6") if size > 0.05 else ("millivolts or microvolts", "1e-3 or 1e-6")
@@ -143,16 +147,22 @@ def check_amplitudes(evoked: mne.Evoked, points: np.ndarray) -> None:
             "are."
         )
 
-    baseline = data[:, evoked.times < 0][:, -500:]
-    if baseline.shape[1] >= 10 and len(data) > 8:
-        wild = _wild_channels(baseline - baseline.mean(1, keepdims=True), points, 1e-4 * size)
-        if wild:
-            named = [f"{evoked.ch_names[index]} ({ratio:.0f} times)" for index, ratio in wild.items()]
-            warn(
-                "These channels look bad, departing from their neighbours in the baseline far more than a "
-                f"typical channel does: {listing(named)}. They are used; to leave them out, add them to "
-                "info['bads'] or give --bad."
-            )
+
+def warn_of_wild_channels(evoked: mne.Evoked, points: np.ndarray) -> list[int]:
+    """Name the channels that look bad in the baseline, and return their rows."""
+    baseline = evoked.data[:, evoked.times < 0][:, -500:]
+    if baseline.shape[1] < 10 or len(baseline) <= 8:
+        return []
+    floor = 1e-4 * _typical_amplitude(evoked.data)
+    wild = _wild_channels(baseline - baseline.mean(1, keepdims=True), points, floor)
+    if wild:
+        named = [f"{evoked.ch_names[index]} ({ratio:.0f} times)" for index, ratio in wild.items()]
+        warn(
+            "These channels look bad, departing from their neighbours in the baseline far more than a "
+            f"typical channel does: {listing(named)}. They are used; to leave them out, add them to "
+            "info['bads'] or give --bad."
+        )
+    return list(wild)
 
 
 def _wild_channels(baseline: np.ndarray, points: np.ndarray, floor: float) -> dict[int, float]:

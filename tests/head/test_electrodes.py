@@ -167,3 +167,59 @@ def test_two_names_for_one_site_keep_one():
 def test_numbered_channels_without_positions_are_refused_with_a_montage_that_suits(names, advice):
     with pytest.raises(ValueError, match=f"Only 0 of {len(names)}.*{advice}"):
         fit_electrodes(make_info(names, None))
+
+
+def net(montage="GSN-HydroCel-128", change=lambda points: points, noise=0.002):
+    """Return a net as if it had been digitized, under other names and with no fiducials."""
+    points = positions(make_info(mne.channels.make_standard_montage(montage).ch_names, montage))
+    points = change(points + np.random.default_rng(0).normal(0, noise, points.shape))
+    named = {f"c{number}x": point for number, point in enumerate(points)}
+    return make_info(named, mne.channels.make_dig_montage(named, coord_frame="head"))
+
+
+@pytest.mark.parametrize("montage", ["GSN-HydroCel-128", "GSN-HydroCel-32", "mgh60"])
+@pytest.mark.parametrize("degrees, nose", [(-90, "+x"), (180, "-y"), (90, "-x")])
+def test_a_turned_cap_is_turned_back(montage, degrees, nose):
+    with pytest.warns(RuntimeWarning, match="The cap has neither"):
+        truth = list(fit_electrodes(net(montage)).values())
+    with pytest.warns(RuntimeWarning) as caught:
+        placed = fit_electrodes(net(montage, Rotation.from_euler("z", degrees, degrees=True).apply))
+    assert error_mm(placed, truth).max() < 1 and f"nose lies along {nose}" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    "montage, noise, axis, cause",
+    [("easycap-M10", 0, "z", "nose lies along x"), ("mgh60", 0.002, "x", "on its side or upside down")],
+)
+def test_a_turn_that_the_shape_cannot_undo_is_refused(montage, noise, axis, cause):
+    with pytest.raises(ValueError, match=cause):
+        fit_electrodes(net(montage, Rotation.from_euler(axis, 90, degrees=True).apply, noise))
+
+
+@pytest.mark.parametrize("names", [NAMES, NUMBERS])
+@pytest.mark.parametrize("size, cause", [(0.7, "infant or a small child"), (1.35, "times as large")])
+def test_a_head_far_from_the_template_s_size_is_named(names, size, cause):
+    with pytest.warns(RuntimeWarning, match=cause):
+        fit_electrodes(digitized(names, change=lambda points: size * points)[0])
+
+
+@pytest.mark.parametrize(
+    "own, given, cause",
+    [
+        ("GSN-HydroCel-129", "GSN-HydroCel-257", "larger net.*GSN-HydroCel-12"),
+        ("GSN-HydroCel-64_1.0", "GSN-HydroCel-128", "larger net.*GSN-HydroCel-64"),
+        ("biosemi128", "biosemi256", "larger net.*biosemi128"),
+        ("GSN-HydroCel-256", "GSN-HydroCel-128", "smaller net.*256"),
+    ],
+)
+def test_the_montage_of_another_net_is_named(own, given, cause):
+    info = mne.create_info(mne.channels.make_standard_montage(own).ch_names, 100, "eeg")
+    with pytest.warns(RuntimeWarning, match=cause):
+        fit_electrodes(info.set_montage(given, on_missing="ignore"))
+
+
+def test_a_net_that_lost_its_outer_channels_is_no_other_net():
+    names = mne.channels.make_standard_montage("GSN-HydroCel-128").ch_names
+    info = make_info(names, "GSN-HydroCel-128")
+    upper = np.flatnonzero(positions(info)[:, 2] > np.quantile(positions(info)[:, 2], 0.3))
+    assert len(fit_electrodes(mne.pick_info(info, upper))) == len(upper)
