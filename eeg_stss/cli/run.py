@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from .._util.messages import warn
-from ..pipeline.discover import file_job, is_subject_table
+from ..pipeline.discover import file_job
 from ..pipeline.folder import Folder
 from ..pipeline.job import Job, Outcome
 from ..pipeline.plan import check_files, plan
@@ -17,11 +17,6 @@ from .parser import template_job
 def execute(arguments: Namespace) -> bool:
     job = file_job(arguments.input, template_job(arguments))
     check_files(job)
-    if is_subject_table(arguments.input):
-        raise ValueError(
-            f"{arguments.input} is a table, but not of ERPs. Give a recording, or use "
-            " `eeg-stss batch` for a study."
-        )
     return not any(outcome.error for outcome in run_job(job, arguments.out))
 
 

@@ -25,7 +25,6 @@ class Trial:
 
     label: str
     data: np.ndarray
-    ch_names: Sequence[str]
     weight: float = 1.0
 
 
@@ -78,22 +77,9 @@ class Condition:
         """Return a copy of the trials, on the channels of `evoked`."""
         if not self.members:
             return None
-        data = np.empty((len(self.members), *self.evoked.data.shape), self.evoked.data.dtype)
-        for copy, trial in zip(data, self.members, strict=True):
-            rows = {name: row for row, name in enumerate(trial.ch_names)}
-            copy[:] = trial.data[[rows[name] for name in self.evoked.ch_names]]
+        data = np.array([trial.data for trial in self.members], self.evoked.data.dtype)
         weights = np.array([trial.weight for trial in self.members])
         return Trials.grouped(data, [trial.label for trial in self.members], weights)
-
-
-def pooled_counts(runs: Sequence[Condition]) -> dict[str, TrialCount]:
-    """Add up the trials of a condition that was recorded in several runs."""
-    totals: dict[str, TrialCount] = {}
-    for name, count in (item for run in runs for item in run.counts.items()):
-        total = totals.get(name, TrialCount(0, {}))
-        used = None if total.used is None or count.used is None else total.used + count.used
-        totals[name] = TrialCount(used, Counter(total.left_out) + Counter(count.left_out))
-    return totals
 
 
 def epochs_condition(epochs: mne.BaseEpochs, contrast: str | None) -> Condition:
@@ -123,13 +109,11 @@ def stored_term(segments: Segments, labels: Sequence[str]) -> Term:
     """Return the trials that have one of `labels`, but for those that their program has marked."""
     own = defaultdict(list)
     for label in labels:
-        for row in {**segments.aliases, **segments.conditions}[label]:
+        for row in {**segments.aliases, **segments.conditions}.get(label, ()):
             own[row].append(label)
-    data, ch_names = segments.epochs.get_data(copy=False), tuple(segments.epochs.ch_names)
+    data = segments.epochs.get_data(copy=False)
     trials = {
-        row: Trial(" + ".join(own[row]), data[row], ch_names)
-        for row in sorted(own)
-        if row not in segments.marked
+        row: Trial(" + ".join(own[row]), data[row]) for row in sorted(own) if row not in segments.marked
     }
     left_out = Counter(segments.marked[row] for row in own if row in segments.marked)
     return Term(" + ".join(labels), trials, left_out, n_dropped=segments.n_dropped)

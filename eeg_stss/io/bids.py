@@ -1,56 +1,98 @@
-"""The sidecars of a BIDS recording."""
+"""BIDS file names, and which sidecars apply to a recording by the inheritance principle."""
 
 import json
 import os
 import re
-from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-import mne
 import numpy as np
 
-from .._util.reading import read_guarded
-from .positions import LANDMARKS
+from .._util.reading import InputError, read_guarded
+from .positions import LANDMARKS, Points, from_nose_along_x
 from .tables import read_text
 
+_NAME = re.compile(r"((?:[a-z]+-[a-zA-Z0-9+]+_)*)([a-zA-Z0-9]+)\.\w+(\.gz)?")
+_KINDS = ("events.tsv", "channels.tsv", "electrodes.tsv", "coordsystem.json", "eeg.json")
 _NOSE_ALONG_X = {"ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa"}  # BIDS systems whose y points left
 
-Points = dict[str, np.ndarray]
 
-
-def bids_root(path: Path) -> Path | None:
-    """Return the root of the raw BIDS dataset that `path` is a recording of, if there is one."""
-    if not re.fullmatch(r"sub-[a-zA-Z0-9]+(_[a-z]+-[a-zA-Z0-9+]+)*_(eeg|meg)\.\w+", path.name):
+def entities(path: Path) -> dict[str, str] | None:
+    """Return the entities of a BIDS name under mne-bids' keys, with "suffix". None for any other name."""
+    if not (parts := _NAME.fullmatch(path.name)):
         return None
-    for folder in Path(os.path.normpath(path.absolute())).parents[1:3]:
-        description = folder.parent / "dataset_description.json"
-        if folder.name == path.name.split("_")[0] and description.is_file():
-            with suppress(ValueError, AttributeError):
-                if json.loads(description.read_bytes()).get("DatasetType") == "derivative":
-                    return None
-            return folder.parent
-    return None
+    if not parts[1]:
+        return {"suffix": parts[2]}
+    from mne_bids import get_entities_from_fname  # slow to import, and most studies do without
+
+    found = get_entities_from_fname(path.name, on_error="ignore", verbose="error")
+    numbered = {key: str(int(found[key])) for key in ("run", "split") if (found[key] or "").isdecimal()}
+    return {key: label for key, label in found.items() if label} | numbered | {"suffix": parts[2]}
 
 
-def read_bids(path: Path) -> mne.io.BaseRaw:
-    import mne_bids
+def sidecars(path: Path, kind: str) -> list[Path]:
+    """Return the files of a kind, such as "events.tsv", that apply to a recording, the most specific first.
 
-    bids_path = mne_bids.get_bids_path_from_fname(path.absolute(), check=False).update(root=bids_root(path))
-    return mne_bids.read_raw_bids(bids_path)
+    Electrodes may be given in any space, so that entity need not match.
+    """
+    if not path.name.startswith("sub-") or not (own := entities(path)):
+        return []
+    found = []
+    for level, folder in enumerate(_folders(path)):
+        for file in folder.glob(f"*{kind}"):
+            theirs = entities(file) or {}
+            if theirs.pop("suffix", "") == Path(kind).stem:
+                theirs.pop("space", "")
+                if theirs.items() <= own.items():
+                    found.append((level, -len(theirs), file))
+    return [file for *_, file in sorted(found)]
 
 
-def sidecars(path: Path) -> set[Path]:
-    """Return the sidecars that can apply to a recording; none if it is not in a BIDS dataset."""
-    files: set[Path] = set()
-    if root := bids_root(path):
-        entities = set(path.name.split("_"))
-        for folder in path.absolute().parents[:4]:
-            for file in folder.iterdir() if folder.is_relative_to(root) else ():
-                *own, kind = file.stem.split("_")
-                inherited = {part for part in own if not part.startswith("space-")} <= entities
-                if inherited and kind in ("events", "channels", "electrodes", "coordsystem", "eeg", "meg"):
-                    files.update([file] if file.suffix in (".tsv", ".json") else [])
-    return files
+def all_sidecars(path: Path) -> set[Path]:
+    return {file for kind in _KINDS for file in sidecars(path, kind)}
+
+
+def strays(path: Path) -> list[Path]:
+    """Return the sidecars beside a recording that are named like it, but apply to no recording there."""
+    own = entities(path) if path.name.startswith("sub-") else None
+    if not own:
+        return []
+    files = {file: entities(file) or {} for file in path.parent.glob("sub-*")}
+    recordings = [names for file, names in files.items() if file.suffix not in (".tsv", ".json")]
+
+    def applies(theirs: dict[str, str]) -> bool:
+        needed = {key: label for key, label in theirs.items() if key not in ("suffix", "space")}
+        return bool(theirs) and any(needed.items() <= names.items() for names in recordings)
+
+    return sorted(
+        file
+        for file, theirs in files.items()
+        if file.name.endswith(_KINDS[:3])
+        and not applies(theirs)
+        and theirs.get("task") in (None, own.get("task"))
+    )
+
+
+def _folders(path: Path) -> list[Path]:
+    """Return the recording's folder and, inside a dataset, those above it up to the root."""
+    parents = list(Path(os.path.normpath(path.absolute())).parents[:4])
+    roots = [level for level, folder in enumerate(parents) if (folder / "dataset_description.json").is_file()]
+    return parents[: min(roots, default=0) + 1]
+
+
+def recording_fields(path: Path) -> dict[str, Any]:
+    """Return what the ``eeg.json`` files of a recording say together."""
+    fields: dict[str, Any] = {}
+    for file in sidecars(path, "eeg.json"):
+        fields = _read_json(file) | fields
+    return fields
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(read_text(path)))
+    except (json.JSONDecodeError, TypeError) as error:
+        raise InputError(f"{path} is not a JSON object ({error}). Correct it, or remove it.") from None
 
 
 def apply_coordinate_system(path: Path, points: Points, landmarks: Points) -> tuple[Points, Points]:
@@ -60,7 +102,7 @@ def apply_coordinate_system(path: Path, points: Points, landmarks: Points) -> tu
         system, listed = read_guarded(_read_coordinate_system, sidecar, "a BIDS coordinate system")
         landmarks = listed | landmarks
         if system in _NOSE_ALONG_X and len(landmarks) < 3:
-            points = {name: np.array([-y, x, z]) for name, (x, y, z) in points.items()}
+            points = {name: from_nose_along_x(point) for name, point in points.items()}
     return points, landmarks
 
 
@@ -69,17 +111,18 @@ def coordinate_system_file(path: Path) -> Path | None:
     return path.with_name(f"{stem}coordsystem.json") if found else None
 
 
-def _read_coordinate_system(path: Path) -> tuple[str, dict[str, np.ndarray]]:
+def _read_coordinate_system(path: Path) -> tuple[str, Points]:
     """Return the name of the electrodes' system, and the landmarks that are given in it."""
-    fields = json.loads(read_text(path))
-    same = all(
-        fields.get(f"AnatomicalLandmarkCoordinate{key}") in (None, fields.get(f"EEGCoordinate{key}"))
-        for key in ("System", "Units")
-    )
-    listed = fields.get("AnatomicalLandmarkCoordinates", {}) if same else {}
-    landmarks = {
-        LANDMARKS[name.lower()]: np.array(point, float).reshape(3)
-        for name, point in listed.items()
-        if name.lower() in LANDMARKS
-    }
+    fields = _read_json(path)
+    landmarks: Points = {}
+    for kind in ("Fiducials", "AnatomicalLandmark"):
+        if all(
+            fields.get(f"{kind}Coordinate{key}") in (None, fields.get(f"EEGCoordinate{key}"))
+            for key in ("System", "Units")
+        ):
+            landmarks |= {
+                LANDMARKS[name.lower()]: np.array(point, float).reshape(3)
+                for name, point in fields.get(f"{kind}Coordinates", {}).items()
+                if name.lower() in LANDMARKS
+            }
     return str(fields.get("EEGCoordinateSystem")).lower(), landmarks

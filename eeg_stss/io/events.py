@@ -15,7 +15,7 @@ from mne.utils import logger
 from .._util.messages import warn
 from .._util.reading import guarded, read_guarded
 from ..sensors.names import listing
-from . import tables
+from . import bids, tables
 
 _KINDS: dict[Literal["boundary", "bad", "note"], re.Pattern[str]] = {
     "boundary": re.compile(r"EDGE|(?i:((bad|edge)[ _])?boundary$|(new segment|dc correction)(/|$))"),
@@ -32,7 +32,7 @@ class Marker(NamedTuple):
     name: str
     onset: float
     duration: float = 0.0
-    alias: str = ""  # another name that a user may know it by
+    aliases: tuple[str, ...] = ()  # other names that a user may know it by
 
 
 @dataclass(frozen=True)
@@ -65,13 +65,19 @@ def find_events(raw: mne.io.BaseRaw, path: Path, source: str | None) -> Events:
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     channels = [name for name, kind in kinds if kind == "stim"]
     markers = _from_annotations(raw, path)
+    replaced = source is not None and source.lower() != "annotations"
+    for sidecar in bids.sidecars(path, "events.tsv")[:1]:
+        if listed_there := _from_file(raw, sidecar, unchecked=replaced):
+            markers = [marker for marker in markers if marker_kind(marker.name) != "event"] + listed_there
+            if replaced and not (Path(str(source)).is_file() and sidecar.samefile(str(source))):
+                warn(f"Not using the events of {sidecar.name}, but those of {source}.")
     counts = Counter(marker.name for marker in markers if marker_kind(marker.name) == "event")
     if source is None:
         if max(counts.values(), default=0) < 2:
             markers += _from_any_channel(raw, path, channels)
         elif channels:
             logger.info(f"Using the annotations. For a stimulus channel, give --events {channels[0]!r}")
-    elif source.lower() != "annotations":
+    elif replaced:
         markers = [marker for marker in markers if marker.name not in counts]
         if source in raw.ch_names:
             markers += _from_channel(raw, path, source)
@@ -95,7 +101,7 @@ def find_events(raw: mne.io.BaseRaw, path: Path, source: str | None) -> Events:
     listed = Counter(marker.name for marker in of_kind["event"])
     if twice := [f"{listed[n] - len(own)} of {n!r}" for n, own in samples.items() if listed[n] > len(own)]:
         warn(f"Some events repeat another at the same sample, and count once: {listing(twice, 8)}.")
-    aliases = _grouped((marker.alias, marker.onset) for marker in of_kind["event"] if marker.alias)
+    aliases = _grouped((alias, marker.onset) for marker in of_kind["event"] for alias in marker.aliases)
     # EEGLAB puts a boundary halfway between two samples, and the others on the later one.
     boundaries = np.ceil([marker.onset - 0.25 for marker in of_kind["boundary"]])
     return Events(samples, aliases, of_kind["bad"], boundaries)
@@ -143,7 +149,7 @@ def _from_channel(raw: mne.io.BaseRaw, path: Path, channel: str) -> list[Marker]
     # Above the eight lines of a parallel port, lines that rest high are unused, or are buttons that pull low.
     high = _resting_value(stored & ~0xFF)
     triggers = [trigger for lines in (stored & ~high, ~stored & high) for trigger in _triggers(lines)]
-    return [Marker(str(code), sample, alias=str(stored[sample])) for sample, code in triggers]
+    return [Marker(str(code), sample, aliases=(str(stored[sample]),)) for sample, code in triggers]
 
 
 def _resting_value(values: np.ndarray) -> int:
@@ -180,15 +186,17 @@ def _triggers(values: np.ndarray) -> list[tuple[int, int]]:
     return triggers
 
 
-def _from_file(raw: mne.io.BaseRaw, path: Path) -> list[Marker]:
+def _from_file(raw: mne.io.BaseRaw, path: Path, *, unchecked: bool = False) -> list[Marker]:
     if path.name.lower().endswith((".fif", ".fif.gz")):
         markers = _from_samples(read_guarded(mne.read_events, path, "a list of events"), raw)
     elif (rows := _rows_of_numbers(path)) is not None:
         markers = _from_samples(_mne_list(rows, raw, path), raw)
     else:
-        markers = _from_table(path, raw)
+        # Annotations that MNE saved with an origin count from the start of the acquisition, even if cropped.
+        origin = raw.first_time if "# orig_time" in tables.read_text(path)[:200] else 0.0
+        markers = table_markers(path, raw.info["sfreq"], origin)
     outside = sum(not 0 <= round(marker.onset) < raw.n_times for marker in markers)
-    if outside > len(markers) / 2:
+    if outside > len(markers) / 2 and not unchecked:
         raise ValueError(
             f"{outside} of the {len(markers)} events in {path} lie outside the recording, which lasts "
             f"{raw.times[-1]:.1f} s. Check that they belong to it, and that onsets are in seconds."
@@ -243,7 +251,8 @@ def _mne_list(rows: np.ndarray, raw: mne.io.BaseRaw, path: Path) -> np.ndarray:
     return rows
 
 
-def _from_table(path: Path, raw: mne.io.BaseRaw) -> list[Marker]:
+def table_markers(path: Path, sfreq: float, origin: float = 0.0) -> list[Marker]:
+    """Return the rows of a table like BIDS's. An event also goes by its value, and by type/value."""
     table = tables.read_table(path, ["onset"])
     columns = [column for column in _LABEL_COLUMNS if column in table.columns]
     column = next((column for column in columns if any(row[column] for row in table.rows)), None)
@@ -251,24 +260,19 @@ def _from_table(path: Path, raw: mne.io.BaseRaw) -> list[Marker]:
         raise ValueError(
             f"{path} has no column that names the events, only {listing(table.columns)}. Call it trial_type."
         )
-    # Annotations that MNE saved with an origin count from the start of the acquisition, even after cropping.
-    origin = raw.first_time if "# orig_time" in tables.read_text(path)[:200] else 0.0
     markers, gaps = [], []
     for row in table.rows:
         name, onset = tables.plain_code(row[column]) if column else "event", row.number("onset") - origin
+        value = tables.plain_code(row.get("value", "")) if column != "value" else ""
+        name = value if not name or marker_kind(value) == "boundary" else name
         if not name or math.isnan(onset):
             gaps.append(row.line)
             continue
         duration = row.number("duration") if marker_kind(name) == "bad" and "duration" in row else 0.0
         seconds = np.clip([onset, duration if duration > 0 else 0], -1e9, 1e9)
-        markers.append(Marker(name, *(seconds * raw.info["sfreq"]).tolist()))
+        aliases = (value, f"{name}/{value}") if value not in ("", name) else ()
+        markers.append(Marker(name, seconds[0] * sfreq, seconds[1] * sfreq, aliases))
     if gaps:
         warn(f"Leaving out the events with no onset or no name, in {path} on line {listing(gaps, 8)}.")
-    names = {marker.name for marker in markers}
-    spellings = Counter("".join(name.casefold().split()) for name in names)
-    if twins := sorted(name for name in names if spellings["".join(name.casefold().split())] > 1):
-        warn(
-            f"{path} has names that differ only in letter case or spaces, and they count as separate: "
-            f"{listing(twins)}."
-        )
+    tables.warn_of_twins((marker.name for marker in markers), path)
     return markers

@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 
 from .._util.reading import InputError, read_guarded
-from .bids import bids_root, read_bids, sidecars
+from .bids import all_sidecars
 from .readers import brainvision, egi, erp_table
 from .readers.contents import Average, Recording, epochs_segments
 from .readers.workspace import read_workspace
@@ -34,12 +34,11 @@ def open_recording(path: Path) -> Recording:
     """Return the averages or the epochs in a file, or its continuous data, which stay on disk."""
     if path.is_dir() and not path.suffix:
         raise IsADirectoryError(f"{path} is a folder. Give a recording, or use `eeg-stss batch` for a study.")
-    path = _header(path) if path.exists() else path
-    return read_guarded(read_bids if bids_root(path) else read_format, path, "an EEG recording")
+    path = header_file(path) if path.exists() else path
+    return read_guarded(_read_format, path, "an EEG recording")
 
 
-def read_format(path: Path) -> Recording:
-    """Return what the file itself holds, without any sidecars."""
+def _read_format(path: Path) -> Recording:
     if _is_fif(path):
         return _read_fif(path)
     if path.suffix.lower() in _WORKBOOKS:
@@ -47,7 +46,8 @@ def read_format(path: Path) -> Recording:
     return _READERS.get(path.suffix.lower(), mne.io.read_raw)(path)
 
 
-def _header(path: Path) -> Path:
+def header_file(path: Path) -> Path:
+    """Return the file to open for a recording that is kept in several."""
     suffix = _HEADERS.get(path.suffix.lower())
     return path.with_suffix(suffix) if suffix and path.with_suffix(suffix).exists() else path
 
@@ -78,7 +78,7 @@ def companions(path: Path) -> list[Path]:
     """Return the files that reading `path` can open, itself included."""
     if path.is_dir():
         return sorted(file for file in path.rglob("*") if file.is_file())
-    path = _header(path)
+    path = header_file(path)
     files = {
         path,
         *(path.with_suffix(other) for other, own in _HEADERS.items() if own == path.suffix.lower()),
@@ -92,5 +92,5 @@ def companions(path: Path) -> list[Path]:
         files.update(file for file in path.parent.iterdir() if re.fullmatch(parts, file.name))
     elif path.suffix.lower() not in (".edf", ".bdf", *_READERS) and path.parent.is_dir():
         files.update(file for file in path.parent.iterdir() if file.name.startswith(f"{path.stem}."))
-    files.update(sidecars(path))
+    files.update(all_sidecars(path))
     return [path, *sorted(file for file in files - {path} if file.is_file())]

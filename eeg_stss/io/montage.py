@@ -1,5 +1,6 @@
 """Electrode positions from a named montage, a montage file or a BIDS ``electrodes.tsv``."""
 
+import re
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -9,11 +10,15 @@ import numpy as np
 from mne.channels import DigMontage
 
 from .._util.messages import warn
-from .._util.reading import read_guarded
+from .._util.reading import InputError, read_guarded
 from ..sensors.names import biosemi_sockets, listing, match_names, standard_names
 from .bids import apply_coordinate_system, coordinate_system_file
-from .positions import LANDMARKS, in_metres
-from .tables import read_table, read_text
+from .positions import LANDMARKS, Points, from_besa_angles, from_nose_along_x, in_metres
+from .tables import Row, read_table, read_text
+
+_NAME = ("name", "label", "labels", "ch_name", "channel", "electrode", "site")
+_ROWS_OF_CELLS = (".sfp", ".xyz", ".loc", ".locs", ".eloc", ".elp")
+_RADIUS = 0.095  # metres, of the sphere on which angles are placed, as in MNE
 
 
 def apply_montage(info: mne.Info, source: str) -> None:
@@ -61,7 +66,7 @@ def read_montage(source: str) -> DigMontage:
             )
         return mne.channels.make_standard_montage(name)
     suffix = path.suffix.lower()
-    if suffix in (".tsv", ".csv"):
+    if suffix in (".tsv", ".csv", ".txt", ".ced"):
         return _read_electrodes(path)
     readers = {".fif": mne.channels.read_dig_fif, ".bvct": mne.channels.read_dig_captrak}
     if suffix in readers:
@@ -75,32 +80,68 @@ def montage_files(source: str) -> list[Path]:
 
 def _read_vendor_text(text: str, path: Path) -> DigMontage:
     """Hand MNE a plain copy, since its readers take a byte-order mark or an empty line for data."""
-    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    suffix = path.suffix.lower()
+    lines = [line.strip().replace("−", "-") for line in text.splitlines() if line.strip()]
+    if suffix in _ROWS_OF_CELLS:
+        lines = ["\t".join(re.sub(r"(?<=\d),(?=\d)", ".", line).split()) for line in lines]
     with tempfile.TemporaryDirectory() as folder:
-        plain = Path(folder, "montage" + path.suffix.lower())
+        plain = Path(folder, f"montage{suffix}")
         plain.write_text("\n".join(lines) + "\n", "utf-8", "replace")
-        if plain.suffix == ".hpts":
+        if suffix == ".hpts":
             return mne.channels.read_dig_hpts(plain)
-        if plain.suffix not in (".sfp", ".elc", ".bvef"):  # the other formats hold only angles
-            return mne.channels.read_custom_montage(plain)
-        known = mne.channels.read_custom_montage(plain, head_size=None).get_positions()
+        in_own_unit = suffix in (".sfp", ".elc", ".bvef", ".xyz")  # the other formats hold only angles
+        montage = mne.channels.read_custom_montage(plain, head_size=None if in_own_unit else _RADIUS)
+    known = montage.get_positions()
     landmarks = {key: known[key] for key in ("nasion", "lpa", "rpa") if known[key] is not None}
-    return in_metres(dict(known["ch_pos"]), landmarks)
+    points = {**known["ch_pos"], **landmarks}
+    if unread := [name for name, point in points.items() if not np.isfinite(point).all()]:
+        raise InputError(  # MNE puts NaN for whatever is no number
+            f"{path} has no three numbers for {listing(unread, 8)}. Correct or delete those lines."
+        )
+    return in_metres(*_without_landmarks(points, path)) if in_own_unit else montage
 
 
 def _read_electrodes(path: Path) -> DigMontage:
-    table = read_table(path, [("name", "label", "labels", "ch_name", "channel", "electrode"), "x", "y", "z"])
-    points: dict[str, np.ndarray] = {}
-    landmarks = {}
+    """Read a table of x, y and z or, failing those, of BESA's angles theta and phi."""
+    table = read_table(path, [_NAME])
+    cartesian = {"x", "y", "z"} <= set(table.columns)
+    if not cartesian and not {"theta", "phi"} <= set(table.columns):
+        raise ValueError(
+            f"{path} has the columns {listing(table.columns, 8)}. Name the coordinates x, y and z, or theta "
+            "and phi."
+        )
+    points: Points = {}
     for row in table.rows:
-        name, point = row["name"], np.array([row.number(axis) for axis in "xyz"])
-        if name in points:
-            raise ValueError(f"{row.where}: {name} has a position already. Keep one of the two.")
-        if name.lower() in LANDMARKS:
-            landmarks[LANDMARKS[name.lower()]] = point
-        elif name and np.isfinite(point).all():
-            points[name] = point
-    if len(points) < 4:
-        raise ValueError(f"{path} gives a position for only {len(points)} electrodes. Fill in x, y and z.")
+        if row["name"] in points:
+            raise ValueError(f"{row.where}: {row['name']} has a position already. Keep one of the two.")
+        if row["name"]:
+            points[row["name"]] = (
+                np.array([row.number(axis) for axis in "xyz"]) if cartesian else _on_sphere(row)
+            )
+    if cartesian and ("sph_theta" in table.columns or path.suffix.lower() == ".ced"):  # EEGLAB wrote it
+        points = {name: from_nose_along_x(point) for name, point in points.items()}
+    return in_metres(*apply_coordinate_system(path, *_without_landmarks(points, path)))
 
-    return in_metres(*apply_coordinate_system(path, points, landmarks))
+
+def _on_sphere(row: Row) -> np.ndarray:
+    theta, phi = row.number("theta"), row.number("phi")
+    if abs(theta) > 150:
+        raise ValueError(
+            f"{row.where}: theta is {theta:g}, which would be under the head. Give theta in degrees from the "
+            "vertex and phi from the right ear, as BESA does, or give x, y and z."
+        )
+    return _RADIUS * from_besa_angles(theta, phi)
+
+
+def _without_landmarks(points: Points, path: Path) -> tuple[Points, Points]:
+    """Return the electrodes that have a position, and the landmarks. Nz is one if the ears are there too."""
+    points = {name: point for name, point in points.items() if np.isfinite(point).all()}
+    kinds = {name: LANDMARKS[name.lower()] for name in points if name.lower() in LANDMARKS}
+    if set(kinds.values()) == {"lpa", "rpa"}:
+        kinds |= {name: "nasion" for name in points if name.lower() == "nz"}
+    electrodes = {name: point for name, point in points.items() if name not in kinds and point.any()}
+    if len(electrodes) < 4:
+        raise InputError(
+            f"{path} gives a position for only {len(electrodes)} electrodes. Fill in the others."
+        )
+    return electrodes, {kind: points[name] for name, kind in kinds.items()}

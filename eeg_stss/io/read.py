@@ -1,10 +1,8 @@
 """From a file of averages, epochs or continuous data to the responses to localize."""
 
 import os
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import cache
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
@@ -12,29 +10,47 @@ import numpy as np
 
 from .._util.messages import warn
 from .._util.reading import read_guarded
-from .averaging import Condition, Term, Trial, TrialCount, average, blank, stored_term, usable
-from .events import find_events
-from .formats import companions, open_recording
+from .averaging import Condition, TrialCount, average, usable
+from .formats import companions, header_file, open_recording
 from .montage import montage_files
-from .preparation import cut_epochs, prepare_channels, prepare_window, quiet_trials, split_at_boundaries
+from .preparation import prepare_channels, prepare_window
 from .read_options import ReadOptions
 from .readers.contents import UNNAMED_AVERAGE, Average, Segments
-from .selection import Request, derived_averages, requests
+from .runs import ContinuousRun, StoredRun, on_shared_channels, pooled
+from .selection import Request, derived_averages, requests, without_shares
+from .sidecars import apply_sidecars
 
-__all__ = ["Condition", "ReadOptions", "input_files", "read_conditions", "read_guarded"]
+__all__ = ["Condition", "ReadOptions", "input_files", "read_conditions", "read_guarded", "read_runs"]
 
 
 def read_conditions(path: str | os.PathLike[str], options: ReadOptions | None = None) -> list[Condition]:
     """Return the conditions and then the contrasts that `options` ask for, or else every condition."""
-    path, options = Path(path), options or ReadOptions()
-    recording = open_recording(path)
-    if isinstance(recording, mne.io.BaseRaw):
-        return _from_continuous(recording, path, options)
-    if options.events:
-        warn(f"{path} is cut into epochs already, so the events {options.events!r} are not used.")
-    if isinstance(recording, list):
-        return _from_averages(recording, path, options)
-    return _from_segments(recording, path, options)
+    return read_runs([Path(path)], options or ReadOptions())
+
+
+def read_runs(paths: Sequence[Path], options: ReadOptions) -> list[Condition]:
+    """Read the runs of one recording as if they were one file. A run need not have every condition."""
+    runs: list[StoredRun | ContinuousRun] = []
+    averages = {}
+    for path in paths:
+        recording = open_recording(path)
+        recording = apply_sidecars(recording, header_file(path), positions=not options.montage)
+        if isinstance(recording, mne.io.BaseRaw):
+            runs.append(ContinuousRun(recording, path, options.events))
+            continue
+        if options.events:
+            warn(f"{path} is cut into epochs already, so the events {options.events!r} are not used.")
+        if isinstance(recording, Segments):
+            runs.append(StoredRun(recording, path))
+        else:
+            averages[path] = recording
+    source = str(paths[0]) + " with its other runs" * (len(paths) > 1)
+    if runs and averages:
+        raise ValueError(
+            f"{next(iter(averages))} holds averages and {runs[0].path} trials, so they cannot be pooled. "
+            "List them apart in a table."
+        )
+    return _from_trials(runs, source, options) if runs else _from_averages(averages, source, options)
 
 
 def input_files(path: str | os.PathLike[str], options: ReadOptions | None = None) -> list[Path]:
@@ -45,112 +61,76 @@ def input_files(path: str | os.PathLike[str], options: ReadOptions | None = None
     return files + (montage_files(options.montage) if options and options.montage else [])
 
 
-def _from_averages(averages: list[Average], path: Path, options: ReadOptions) -> list[Condition]:
-    if options.reject:
-        warn(f"{path} holds only averages, so no trials can be rejected.")
-    named: dict[str, Average] = {}
-    seen: Counter[str] = Counter()
-    for stored in averages:
-        name = comment = (stored.evoked.comment or "").strip() or UNNAMED_AVERAGE
-        while name in named:
-            seen[comment] += 1
-            name = f"{comment} ({seen[comment] + 1})"
-        named[name] = stored
-    evokeds = {name: stored.evoked for name, stored in named.items()}
-    counts = {name: max(evoked.nave, 1) for name, evoked in evokeds.items()}
-    derived = derived_averages(evokeds) if options.conditions or options.contrasts else ()
-    wanted = requests(path, counts, options, continuous=False, derived=derived)
-    for label in dict.fromkeys(label for request in wanted for term in request.terms for label in term):
-        prepare_channels(evokeds[label], path, options)
-        prepare_window(evokeds[label], path, options, fresh=False)
-
-    def count(label: str) -> TrialCount:
-        nave = round(evokeds[label].nave)
-        return TrialCount(nave if nave > 1 else None, named[label].left_out)
-
-    def condition(request: Request) -> Condition:
-        pooled = [_combined([evokeds[label] for label in term], "nave") for term in request.terms]
-        evoked = _combined(pooled, [1, -1])
-        evoked.comment = request.name
-        return Condition(
-            request.name, evoked, (), {name: count(name) for term in request.terms for name in term}
-        )
-
-    return [condition(request) for request in wanted]
-
-
-def _from_segments(segments: Segments, path: Path, options: ReadOptions) -> list[Condition]:
-    epochs, counts = segments.epochs, {name: len(rows) for name, rows in segments.conditions.items()}
-    if not counts:
-        raise ValueError(f"{path} holds no epochs: all were dropped before it was saved.")
+def _from_trials(runs: list[StoredRun | ContinuousRun], source: str, options: ReadOptions) -> list[Condition]:
     wanted = requests(
-        path, counts, options, continuous=False, aliases=segments.aliases, later_events=segments.later_events
+        source,
+        sum((Counter(run.counts) for run in runs), Counter[str]()),
+        options,
+        continuous=isinstance(runs[0], ContinuousRun),
+        aliases=list(dict.fromkeys(alias for run in runs for alias in run.aliases)),
+        later_events=[event for run in runs for event in run.later_events],
     )
-    prepare_channels(epochs, path, options)
-    prepare_window(epochs, path, options, fresh=False)
-
-    @cache
-    def term(labels: tuple[str, ...]) -> Term:
-        return _quiet(stored_term(segments, labels), epochs.info, options)
-
-    like = blank(epochs)
-    if not options.conditions and not options.contrasts:
-        wanted = _with_trials(
-            wanted, (set(segments.conditions[r.name]) <= set(segments.marked) for r in wanted)
-        )
+    labels = list(dict.fromkeys(labels for request in wanted for labels in request.terms))
+    terms, like = pooled([run.cut(labels, options) for run in runs])
+    # Where all conditions are read, one that has no usable trial does not stop the others.
+    lost = [request for request in wanted if not terms[request.terms[0]].trials]
+    if not options.conditions and not options.contrasts and len(lost) < len(wanted):
+        for request in lost:
+            warn(f"No trial of {request.name!r} can be used. Name it with --condition to see why.")
+            wanted.remove(request)
     return [
-        average(request, [usable(term(labels), path) for labels in request.terms], like) for request in wanted
-    ]
-
-
-def _from_continuous(raw: mne.io.BaseRaw, path: Path, options: ReadOptions) -> list[Condition]:
-    events = find_events(raw, path, options.events)
-    counts = {label: len(samples) for label, samples in events.samples.items()}
-    wanted = requests(path, counts, options, continuous=True, aliases=events.aliases)
-    split_at_boundaries(raw, events)
-    prepare_channels(raw, path, options)
-
-    @cache  # a condition and its contrasts share one copy of the trials
-    def cut(labels: tuple[str, ...]) -> tuple[Term, mne.Evoked | None]:
-        own = {label: set((events.aliases | events.samples)[label].tolist()) for label in labels}
-        epochs, left_out = cut_epochs(
-            raw, np.array(sorted(set().union(*own.values()))), events, path, options
-        )
-        if epochs is None:
-            return Term(" + ".join(labels), {}, left_out), None
-        prepare_window(epochs, path, options, fresh=True)
-        trials = {
-            sample: Trial(" + ".join(label for label in labels if sample in own[label]), data, raw.ch_names)
-            for sample, data in zip(epochs.events[:, 0].tolist(), epochs.get_data(copy=False), strict=True)
-        }
-        return _quiet(Term(" + ".join(labels), trials, left_out), epochs.info, options), blank(epochs)
-
-    if not options.conditions and not options.contrasts:
-        wanted = _with_trials(wanted, (not cut(request.terms[0])[0].trials for request in wanted))
-    return [
-        average(request, [usable(cut(labels)[0], path) for labels in request.terms], cut(request.terms[0])[1])
+        average(request, [usable(terms[labels], source) for labels in request.terms], like)
         for request in wanted
     ]
 
 
-def _with_trials(wanted: list[Request], empty: Iterable[bool]) -> list[Request]:
-    """Where all conditions are read, one that has no usable trial does not stop the others."""
-    lost = [request for request, is_empty in zip(wanted, empty, strict=True) if is_empty]
-    if len(lost) == len(wanted):
-        return wanted
-    for request in lost:
-        warn(f"No trial of {request.name!r} can be used. Name it with --condition to see why.")
-    return [request for request in wanted if request not in lost]
+def _from_averages(files: dict[Path, list[Average]], source: str, options: ReadOptions) -> list[Condition]:
+    if options.reject:
+        warn(f"{source} holds only averages, so no trials can be rejected.")
+    runs: dict[str, dict[Path, Average]] = defaultdict(dict)
+    stored_names: dict[str, str] = {}
+    for path, averages in files.items():
+        for name, stored in _by_name(averages).items():
+            runs[name][path] = stored
+            stored_names.setdefault((stored.evoked.comment or "").strip(), name)
+    counts = {name: sum(max(run.evoked.nave, 1) for run in own.values()) for name, own in runs.items()}
+    firsts = {name: next(iter(own.values())).evoked for name, own in runs.items()}
+    derived = derived_averages(firsts) if options.conditions or options.contrasts else ()
+    wanted = requests(source, counts, options, continuous=False, aliases=stored_names, derived=derived)
+
+    evokeds, trials = {}, {}
+    names = stored_names | {name: name for name in runs}
+    for name in dict.fromkeys(names[label] for request in wanted for term in request.terms for label in term):
+        for path, run in runs[name].items():
+            prepare_channels(run.evoked, path, options)
+            prepare_window(run.evoked, path, options, fresh=False)
+        parts = [run.evoked for run in runs[name].values()]
+        evokeds[name] = parts[0] if len(parts) == 1 else _combined(on_shared_channels(parts), "nave")
+        left_out = sum((Counter(run.left_out) for run in runs[name].values()), Counter[str]())
+        trials[name] = TrialCount(round(counts[name]) if counts[name] > len(parts) else None, left_out)
+
+    def condition(request: Request) -> Condition:
+        terms = [[names[label] for label in term] for term in request.terms]
+        evoked = _combined([_combined([evokeds[name] for name in term], "nave") for term in terms], [1, -1])
+        evoked.comment = request.name
+        return Condition(request.name, evoked, (), {name: trials[name] for term in terms for name in term})
+
+    return [condition(request) for request in wanted]
 
 
-def _quiet(term: Term, info: mne.Info, options: ReadOptions) -> Term:
-    """Return the trials that the rejection limit lets pass."""
-    if options.reject is None or not term.trials:
-        return term
-    data = np.array([trial.data for trial in term.trials.values()])
-    quiet = quiet_trials(data, info, term.name, options.reject)
-    kept = {place: trial for (place, trial), keep in zip(term.trials.items(), quiet, strict=True) if keep}
-    return replace(term, trials=kept, n_rejected=len(data) - len(kept))
+def _by_name(averages: list[Average]) -> dict[str, Average]:
+    """Give each average of a file a name of its own, which is the same for every person."""
+    comments = [(stored.evoked.comment or "").strip() or UNNAMED_AVERAGE for stored in averages]
+    plain = Counter(map(without_shares, set(comments)))
+    named: dict[str, Average] = {}
+    seen: Counter[str] = Counter()
+    for stored, comment in zip(averages, comments, strict=True):
+        name = comment = without_shares(comment) if plain[without_shares(comment)] == 1 else comment
+        while name in named:
+            seen[comment] += 1
+            name = f"{comment} ({seen[comment] + 1})"
+        named[name] = stored
+    return named
 
 
 def _combined(evokeds: list[mne.Evoked], weights: str | list[int]) -> mne.Evoked:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import mne
 import numpy as np
@@ -16,6 +15,8 @@ from .tables import plain_code
 
 MAX_CONDITIONS = 100  # that are read without being asked for
 _ARITHMETIC = re.compile(r"\s([-−–+×]|minus|vs\.?)\s|^-|(?<![a-z])diff(erence)?(\s?wave)?$", re.IGNORECASE)
+_SHARE = r"[01]\.\d+ × (?:(?! [-+] )[^()])+"
+_POOLED = re.compile(rf"{_SHARE}(?: \+ {_SHARE})+")
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Request:
 
 
 def requests(
-    path: Path,
+    path: str,
     counts: Mapping[str, int],
     options: ReadOptions,
     *,
@@ -67,7 +68,7 @@ def requests(
         if not members:
             raise ValueError(f"{path} has no condition {text!r}. {offer}.")
         found.append(Request(name, (members,)))
-    found += [contrast_request(text, str(path), counts, aliases, derived) for text in options.contrasts]
+    found += [contrast_request(text, path, counts, aliases, derived) for text in options.contrasts]
     for text in options.conditions:
         name, members = _lookup(text, labels)
         if spared := [repr(label) for label in members if label in derived and len(members) > 1]:
@@ -94,7 +95,7 @@ def _lookup(
         name = text.strip() if text.strip() in alike else alike[0]
         return name, (name,)
     tags = set(_plain(text).split("/"))
-    tagged = [label for label in labels if tags <= set(_plain(label).split("/"))]
+    tagged = [label for label in labels if tags <= _tags(label)]
     if not tagged and aliases:
         name, members = _lookup(text, list(aliases))
         return name, members if members == (name,) else ()
@@ -103,6 +104,28 @@ def _lookup(
 
 def _plain(text: str) -> str:
     return plain_code("".join(text.split()).casefold())
+
+
+def _tags(label: str) -> set[str]:
+    """Return the ``/`` tags of a condition. A sum has those of all its parts, and a difference none."""
+    if " - " in label and "/" in label:
+        return set()
+    return set.intersection(*(set(_plain(part).split("/")) for part in label.split(" + ")))
+
+
+def without_shares(name: str) -> str:
+    """Drop the shares of trials from MNE's name for a pooled tag, since they differ between people.
+
+    ``0.49 × face/new + 0.51 × face/famous`` becomes ``face/famous + face/new``. Weights that do not add up to
+    one are no shares, and stay.
+    """
+
+    def pooled(match: re.Match[str]) -> str:
+        shares, parts = zip(*(part.split(" × ", 1) for part in match[0].split(" + ")), strict=True)
+        is_whole = abs(sum(map(float, shares)) - 1) <= 0.0051 * len(shares)
+        return " + ".join(sorted(parts)) if is_whole else match[0]
+
+    return _POOLED.sub(pooled, name[:5000]) + name[5000:]
 
 
 def derived_averages(evokeds: Mapping[str, mne.Evoked]) -> set[str]:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+from .._util.messages import warn
 from .._util.reading import InputError
 
 MAX_BYTES = 16 * 2**20
@@ -39,6 +40,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NO_DATA = re.compile(r"#( .*)?|```|(grand )?totals?:?", re.IGNORECASE | re.DOTALL)
 _MISSING = {"n/a", "#n/a"}
 _NO_NUMBER = {"", "na", "nan", "null", "none", "-", *_MISSING}
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -185,10 +187,11 @@ def records(path: Path, text: str, separator: str, *, strict: bool = True) -> It
 def rows_below(
     path: Path, text: str, separator: str, header_line: int, header: list[str]
 ) -> Iterator[tuple[int, list[str]]]:
-    """Yield the records below a header, but for comments and for the header's repeats in a joined file."""
+    """Yield the records below a header, but for comments, a total, and its repeats in a joined file."""
     plain = [cell.lstrip("# ").lower() for cell in header]
+    last = text.rstrip(_SPACE + "\n,;").count("\n") + 1
     for line, cells in records(path, text, separator):
-        comment = cells[0] == "#" or cells[0].startswith("# ")
+        comment = _NO_DATA.fullmatch(cells[0]) and (cells[0][0] in "#`" or line == last)
         repeat = len(cells) == len(plain) and all(
             cell.lstrip("# ").lower() == name for cell, name in zip(cells, plain, strict=True)
         )
@@ -208,6 +211,22 @@ def split_unit(title: str, units: Mapping[str, float]) -> tuple[str, float | Non
 
 def column_name(title: str) -> str:
     return re.sub(r"[\s_-]+", "_", title.lstrip("# ").lower())
+
+
+def keyword(cell: str) -> str:
+    """Return what stays of a word however it was typed: no case, width, blanks or full stop."""
+    return "".join(unicodedata.normalize("NFKC", cell).casefold().split()).rstrip(".")
+
+
+def warn_of_twins(names: Iterable[str], where: object) -> None:
+    """Warn of names that are probably one name, typed in two ways."""
+    names = set(names)
+    spellings = Counter(map(keyword, names))
+    if twins := sorted(shown(name) for name in names if spellings[keyword(name)] > 1):
+        warn(
+            f"{where} has names that differ only in letter case, spaces or a full stop, and they count as "
+            f"separate: {', '.join(twins[:20])}. If they are one, spell it in one way."
+        )
 
 
 def is_number(cell: str) -> bool:

@@ -3,42 +3,43 @@
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import mne
 
+from .._util.messages import warn
+from ..io.bids import entities
+from ..sensors.names import listing
 from .job import Job
 
-if TYPE_CHECKING:
-    from mne_bids import BIDSPath
-
-_RAW = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".EDF", ".BDF")
+_RAW = (".vhdr", ".edf", ".bdf", ".set", ".fif")
 _SPLITS = {"session": "ses", "task": "task", "acquisition": "acq", "recording": "recording"}
+
+Names = dict[Path, dict[str, str]]
 
 
 def bids_jobs(root: Path, template: Job) -> list[Job]:
     """Return a job for each subject, session and task. The runs of one are pooled.
 
     The pipeline's averages are taken where `root` holds any, with the forward and covariance beside them.
+    EEG that was recorded together with MEG lies under ``meg``, and is taken from people who have no other.
     """
-    import mne_bids  # slow to import, and most studies do without
-
-    paths = sorted(path for level in ("", "ses-*/") for path in root.glob(f"sub-*/{level}eeg/sub-*"))
-    files = {}
-    for path in paths:
-        try:
-            files[path] = mne_bids.get_bids_path_from_fname(path, check=False, verbose="error")
-        except (KeyError, ValueError):
-            if path.suffix in _RAW:
-                mne.utils.logger.info(f"Left out {path.name}, which is not a BIDS name")
-    files = {path: name for path, name in files.items() if name.subject != "average"}
-    averages = [path for path, name in files.items() if _is_fif(name, "ave") and not name.description]
-    raw = [
-        path
-        for path, name in files.items()
-        if name.suffix == "eeg" and name.extension in _RAW and int(name.split or 1) == 1
-    ]
-    if not averages and not raw:
+    files: Names = {}
+    for path in sorted(path for level in ("", "ses-*/") for path in root.glob(f"sub-*/{level}[em]eg/sub-*")):
+        if (names := entities(path)) is None:
+            if path.suffix.lower() in _RAW:
+                warn(
+                    f"Leaving out {path.name}, which is not a BIDS name. Rename it, or give the file itself."
+                )
+        elif names.get("subject") != "average" and names.get("split", "1") == "1":
+            files[path] = names
+    averages = [path for path in _fif_files(files, "ave") if "description" not in files[path]]
+    raw = [path for path in files if files[path]["suffix"] in ("eeg", "meg") and path.suffix.lower() in _RAW]
+    raw = [path for path in raw if files[path].get("acquisition") not in ("calibration", "crosstalk")]
+    chosen = averages or [path for path in raw if files[path]["subject"] != "emptyroom"]
+    chosen = chosen or _fif_files(files, "epo")
+    with_eeg = {path.parent.parent for path in chosen if path.parent.name == "eeg"}
+    chosen = [path for path in chosen if path.parent.name == "eeg" or path.parent.parent not in with_eeg]
+    if not chosen:
         raise ValueError(
             f"{root} is a folder with no BIDS EEG recordings (sub-*/[ses-*/]eeg/*_eeg.* or *_ave.fif). "
             f"Give the root of a BIDS dataset, or the files themselves, as in {root / '*-ave.fif'}."
@@ -47,44 +48,55 @@ def bids_jobs(root: Path, template: Job) -> list[Job]:
         mne.utils.logger.info(f"Using the raw recordings. For the cleaned ones, give {cleaned}")
 
     runs: dict[tuple[str | None, ...], list[Path]] = defaultdict(list)
-    for path in averages or raw:
-        runs[tuple(getattr(files[path], entity) for entity in ("subject", *_SPLITS))].append(path)
-    varying = [entity for entity in _SPLITS if len({getattr(files[p[0]], entity) for p in runs.values()}) > 1]
+    for path in chosen:
+        runs[tuple(files[path].get(entity) for entity in ("subject", *_SPLITS))].append(path)
+    varying = [entity for entity in _SPLITS if len({files[own[0]].get(entity) for own in runs.values()}) > 1]
     jobs = []
-    for group in runs.values():
-        name = files[group[0]]
-        session = "_".join(f"{_SPLITS[key]}-{getattr(name, key)}" for key in varying if getattr(name, key))
-        job = replace(template, subject=f"sub-{name.subject}", session=session, paths=tuple(group))
-        jobs.append(_with_derivatives(job, files, root) if averages else _of_runs(job, files))
+    for own in runs.values():
+        names = files[own[0]]
+        session = "_".join(f"{_SPLITS[key]}-{names[key]}" for key in varying if key in names)
+        job = replace(template, subject=f"sub-{names['subject']}", session=session, paths=tuple(own))
+        jobs.append(_of_runs(job, files) if names["suffix"] in ("eeg", "meg") else _derived(job, files, root))
     return jobs
 
 
-def _of_runs(job: Job, files: dict[Path, "BIDSPath"]) -> Job:
-    """Refuse to pool one run twice, as when it was saved in two formats."""
-    if len({files[path].run for path in job.paths}) == len(job.paths):
+def _of_runs(job: Job, files: Names) -> Job:
+    """Refuse to pool one run twice, as when it was saved in two formats or at two stages of cleaning."""
+    if len({files[path].get("run") for path in job.paths}) == len(job.paths):
         return job
     names = ", ".join(path.name for path in job.paths)
     return replace(job, problem=f"Several files hold the same run: {names}. List the right ones in a table.")
 
 
-def _with_derivatives(job: Job, files: dict[Path, "BIDSPath"], root: Path) -> Job:
-    """Add the pipeline's forward and covariance, unless the command line gives a head or a covariance."""
-    average = min(job.paths, key=lambda path: (bool(files[path].run), files[path].processing != "clean"))
-    name = files[average]
-    job = _of_runs(replace(job, paths=job.paths if name.run else (average,)), files)
+def _derived(job: Job, files: Names, root: Path) -> Job:
+    """Take the pipeline's cleanest data, and its forward and covariance unless the command line gives any."""
+    best = min(job.paths, key=lambda path: ("run" in files[path], files[path].get("processing") != "clean"))
+    own = files[best]
+    runs = tuple(path for path in job.paths if files[path].get("processing") == own.get("processing"))
+    job = _of_runs(replace(job, paths=runs if "run" in own else (best,)), files)
 
-    def beside(suffix: str) -> Path | None:
+    def beside(suffix: str, other_tasks: tuple[str, ...] = ()) -> Path | None:
         # They carry the task in some versions of the pipeline, and not in others.
+        tasks = (own.get("task"), None, *other_tasks)
+        near = [path for path in _fif_files(files, suffix) if path.parent == best.parent]
         fitting = [
             path
-            for path, other in files.items()
-            if path.parent == average.parent
-            and _is_fif(other, suffix)
-            and all(getattr(other, entity) in (None, getattr(name, entity)) for entity in _SPLITS)
+            for path in near
+            if files[path].get("task") in tasks
+            and all(
+                files[path].get(entity) in (None, own.get(entity)) for entity in _SPLITS.keys() - {"task"}
+            )
         ]
-        return min(fitting, key=lambda p: (not files[p].task, files[p].processing != "clean"), default=None)
+        if near and not fitting:
+            names = listing([path.name for path in near], 4)
+            warn(f"Not using {names} for {best.name}: the names differ in their task or acquisition.")
+        return min(
+            fitting,
+            key=lambda path: (tasks.index(files[path].get("task")), files[path].get("processing") != "clean"),
+            default=None,
+        )
 
-    model = replace(job.model, cov=job.model.cov or beside("cov"))
+    model = replace(job.model, cov=job.model.cov or beside("cov", ("rest",)))
     if not model.forward and not model.subject:
         model = replace(model, forward=beside("fwd"))
     freesurfer = root.parent / "freesurfer" / "subjects"  # the pipeline's default
@@ -93,5 +105,5 @@ def _with_derivatives(job: Job, files: dict[Path, "BIDSPath"], root: Path) -> Jo
     return replace(job, model=model)
 
 
-def _is_fif(name: "BIDSPath", suffix: str) -> bool:
-    return name.suffix == suffix and name.extension == ".fif"
+def _fif_files(files: Names, suffix: str) -> list[Path]:
+    return [path for path, names in files.items() if names["suffix"] == suffix and path.suffix == ".fif"]

@@ -13,12 +13,12 @@ from typing import Any
 import mne
 
 from .._util.messages import warn
+from ..io.formats import header_file
 from ..io.readers.erp_table import is_erp_table
-from ..io.tables import Row, read_table
-from ..sensors.names import listing
+from ..io.tables import Row, read_table, warn_of_twins
 from .bids import bids_jobs
 from .job import Job
-from .names import absolute, channel_list, file_or_name, recording_name, safe_name
+from .names import absolute, channel_list, file_or_name, recording_name
 
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")  # the reader tells how to save a workbook as text
 _FOLDER_FORMATS = (".mff", ".ds", ".mefd")
@@ -40,10 +40,6 @@ _OPTIONAL = {  # each column, and other names for it
 }
 
 
-def is_subject_table(path: Path) -> bool:
-    return path.suffix.lower() in TABLES and not is_erp_table(path)
-
-
 def file_job(path: Path, template: Job) -> Job:
     return replace(template, subject=recording_name(path), paths=(path,))
 
@@ -52,7 +48,7 @@ def discover(inputs: Sequence[Path], template: Job) -> list[Job]:
     """Return a job for each recording, with the options of `template`. `inputs` are absolute."""
     jobs: list[Job] = []
     for path in (match for pattern in inputs for match in _matches(pattern)):
-        if is_subject_table(path):
+        if path.suffix.lower() in TABLES and not is_erp_table(path, _FILE):
             jobs += table_jobs(path, template)
         elif path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS:
             jobs += bids_jobs(path, template)
@@ -72,7 +68,8 @@ def _matches(pattern: Path) -> list[Path]:
     """Expand wildcards, which Windows leaves to the program. A pattern that matches nothing stays."""
     if pattern.exists():
         return [pattern]
-    return sorted(map(Path, glob.glob(str(pattern)))) or [pattern]  # noqa: PTH207 (it is absolute)
+    found = map(Path, glob.glob(str(pattern)))  # noqa: PTH207 (it is absolute)
+    return sorted(set(map(header_file, found))) or [pattern]
 
 
 def table_jobs(path: Path, template: Job) -> list[Job]:
@@ -95,12 +92,7 @@ def table_jobs(path: Path, template: Job) -> list[Job]:
                 f"{path.name} has {count} rows for {label!r}, and each counts as a subject in the group "
                 "maps. Add a column named session to keep them apart."
             )
-    sessions = sorted({job.session for job in jobs})
-    if len({safe_name(session).casefold() for session in sessions}) < len(sessions):
-        warn(
-            f"Some sessions of {path.name} differ only in case or punctuation: {listing(sessions)}. Each "
-            "gets its own group maps, so spell one session in one way."
-        )
+    warn_of_twins((job.session for job in jobs), f"The column of sessions in {path.name}")
     return jobs
 
 

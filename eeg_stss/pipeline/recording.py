@@ -14,14 +14,13 @@ import numpy as np
 from .._util.cache import fingerprint
 from .._util.messages import explain, record_warnings
 from ..api.result import Result, read_result
-from ..io.read import Condition, read_guarded
+from ..io.read import Condition, read_guarded, read_runs
 from ..result.file import as_stored
 from .folder import Receipt
 from .job import Model, Outcome
 from .names import condition_names
 from .plan import Task
 from .products import RESULT_ENDING, publish
-from .runs import read_runs
 
 
 def process(task: Task) -> Iterator[Outcome]:

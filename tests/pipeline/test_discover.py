@@ -81,5 +81,5 @@ def test_a_subject_with_two_rows_needs_sessions(read):
         read("subject,file\ns1,a.fif\ns1,b.fif\n")
     jobs = read("subject,session,file\ns1,pre,a.fif\ns1,post,b.fif\n")
     assert [job.label for job in jobs] == ["s1 pre", "s1 post"]
-    with pytest.warns(RuntimeWarning, match="differ only in case or punctuation: Pre., pre"):
+    with pytest.warns(RuntimeWarning, match="differ only in letter case.*'Pre.', 'pre'"):
         read("subject,session,file\ns1,pre,a.fif\ns2,Pre.,b.fif\n")

@@ -16,6 +16,7 @@ from ..positions import Points, in_metres
 UNNAMED_AVERAGE = "evoked"
 UNNAMED_TRIALS = "trials"
 LONGEST_EPOCH = 20.0  # seconds. A longer stretch with events in it is a continuous recording.
+MAX_CHANNELS = 2048
 MAX_BYTES = 4 * 2**30  # of a file whose samples are read into memory
 
 
@@ -71,8 +72,10 @@ def make_info(
     """
     if not 0 < sfreq < np.inf:
         raise ValueError(f"its sampling rate is {sfreq:g} Hz")
+    if len(names) > MAX_CHANNELS:
+        raise ValueError(f"it has {len(names):,} channels, and the limit is {MAX_CHANNELS:,}")
     names = [name or f"EEG {number:03}" for number, name in enumerate(names)]
-    types = [_channel_type(kind) for kind in kinds] or "eeg"
+    types = [channel_type(kind) for kind in kinds] or "eeg"
     info = mne.create_info(names, float(sfreq), types)
     if points is not None:
         located = {
@@ -85,7 +88,7 @@ def make_info(
     return info
 
 
-def _channel_type(kind: str) -> str:
+def channel_type(kind: str) -> str:
     kind = kind.strip().lower()
     if kind.startswith(("stim", "trig", "status")):
         return "stim"
@@ -165,7 +168,7 @@ def make_raw(
     else:
         raw = volts.rename_channels(dict(zip(volts.ch_names, info["ch_names"], strict=True)))
         kinds = dict(zip(raw.ch_names, info.get_channel_types(), strict=True))
-        raw.set_channel_types(kinds, on_unit_change="ignore")
+        raw.setchannel_types(kinds, on_unit_change="ignore")
         raw.set_montage(info.get_montage(), on_missing="ignore", verbose="error")
         raw.info["bads"] = info["bads"]
     onsets, durations = (np.array([marker[n] for marker in markers]) / raw.info["sfreq"] for n in (1, 2))
@@ -210,7 +213,7 @@ def evident_unit(values: np.ndarray, where: str, remedy: str) -> float:
     size = np.median(spreads[spreads > 0])
     if 1e-9 < size < 2e-4:
         return 1.0
-    if 0.05 < size < 1000:
+    if 0.05 < size < 300:
         return 1e-6
     raise InputError(
         f"{where} does not state its unit, and signals that vary by {size:.2g} are not clearly microvolts or "

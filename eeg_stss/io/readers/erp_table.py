@@ -1,13 +1,16 @@
 """ERPs as text, with a column or a row for each channel, or a row for each value."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
+from ..._util.messages import warn
 from ..._util.reading import InputError
 from ...sensors.names import listing
 from .. import tables
@@ -15,27 +18,18 @@ from ..tables import SECONDS, VOLTS, column_name, is_number, shown, split_unit
 from .contents import Recording, evident_unit, make_average, make_info, make_segments, time_axis
 
 ENDINGS = (".txt", ".csv", ".tsv")
-MAX_BYTES = 64 * 2**20
+MAX_BYTES = 32 * 2**20
 _RATES = (30, 25_000)  # Hz. They span less than a factor of 1000, so seconds cannot pass for milliseconds.
 _ROLES = {  # what a column is, and its names
     "time": ("time", "times", "t", "latency", "timepoint", "time_point", "timestamp", ".time"),
     "condition": ("condition", "conditions", "cond", "bin", "category", "trial_type", "event"),
     "trial": ("trial", "epoch", "segment"),
-    "channel": (
-        "channel",
-        "channels",
-        "chan",
-        "electrode",
-        "electrodes",
-        "ch_name",
-        "label",
-        "name",
-        "sensor",
-    ),
+    "channel": ("channel", "channels", "chan", "electrode", "electrodes", "ch_name", "label", "name"),
     "value": ("value", "amplitude", "voltage", "potential", "erp"),
     "nave": ("nave", "n_trials", "ntrials", "trials", "n"),
     "unused": ("", "index", "sample", "samples", "subject", "participant", "participant_id", "id", "gfp"),
 }
+_FILE = re.compile(r"\.[a-zA-Z]{2,4}[/\\]?$")
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names}
 
 Records = list[tuple[int, list[str]]]
@@ -54,9 +48,9 @@ class _Column:
         return f"{self.path}, line {self.lines[row]}"
 
     def texts(self) -> list[str]:
-        for cell in dict.fromkeys(self.cells):
-            if not tables.decoded(cell, self.where(self.cells.index(cell))):
-                raise InputError(f"{self.where(self.cells.index(cell))} has no {self.role}. Fill it in.")
+        for row, cell in enumerate(self.cells):
+            if not tables.decoded(cell, self.where(row)):
+                raise InputError(f"{self.where(row)} has no {self.role}. Fill it in.")
         return list(self.cells)
 
     def numbers(self, decimal_comma: bool) -> np.ndarray:
@@ -74,19 +68,22 @@ class _Column:
         )
 
 
-def is_erp_table(path: Path) -> bool:
-    """Tell a table of signals from a table of subjects, whose rows name files."""
+def is_erp_table(path: Path, other_columns: Collection[str]) -> bool:
+    """Tell a table of signals from another kind, which has one of `other_columns` or names files."""
     if path.suffix.lower() not in ENDINGS or not path.is_file():
         return False
-    if path.stat().st_size > tables.MAX_BYTES:  # no table of subjects is this large
+    if path.stat().st_size > tables.MAX_BYTES:  # no other table is this large
         return True
-    try:
+    with suppress(InputError):
         text = tables.read_text(path)
-    except InputError:
-        return False
-    rows = [cells for _, cells in _first_records(path, text, _separator(path, text))[1:][-3:]]
-    files = any(re.search(r"\.[a-zA-Z]{2,4}[/\\]?$", cell) for cells in rows for cell in cells)
-    return not files and any(sum(map(is_number, cells)) >= 2 for cells in rows)
+        first = _first_records(path, text, _separator(path, text))
+        if any(column_name(cell) in other_columns for _, cells in first for cell in cells[:200]):
+            return False
+        last = [cell for _, cells in first[1:][-3:] for cell in cells[:200]]
+        if 2 * sum(map(is_number, last)) <= len(last) or any(map(_FILE.search, last)):
+            _find_header(first, path)  # mere numbers count without one, so that their reader says so
+        return True
+    return False
 
 
 def read_erp_table(path: Path) -> Recording:
@@ -100,48 +97,34 @@ def read_erp_table(path: Path) -> Recording:
     times = roles["time"].numbers(comma)
     if np.isnan(times).any():
         raise InputError(f"{roles['time'].where(int(np.isnan(times).argmax()))} has no time. Fill it in.")
-
-    # A wave is one condition's average, or one trial. It has the rows of each channel, in the order of time.
-    blank = [""] * len(times)
-    keys = list(
-        zip(
-            *(roles[role].texts() if role in roles else blank for role in ("condition", "trial")), strict=True
-        )
-    )
     names, signals = _signals(columns, roles, path)
     values = np.array([column.numbers(comma) for column in signals])
-    rows: dict[tuple[str, ...], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    channels = roles["channel"].texts() if "channel" in roles else blank
-    for row, (key, channel) in enumerate(zip(keys, channels, strict=True)):
-        rows[key][channel].append(row)
-    waves = {
-        key: _wave(own, list(dict.fromkeys(channels)), times, roles["time"]) for key, own in rows.items()
-    }
 
-    stated = [column.unit for column in signals]
-    if len(known := set(stated) - {None}) > 1 and None in stated:
-        raise InputError(f"{path} gives some channels different units, and others none. Give each its unit.")
-    if not known:
-        sample = np.concatenate([values[:, order] for order in islice(waves.values(), 1)]).reshape(
-            len(names), -1
-        )
-        remedy = "Name the unit in the header, as in 'Cz (mV)', or export microvolts."
-        known = {evident_unit(sample if sample.any() else values, str(path), remedy)}
-    values *= np.array([unit or next(iter(known)) for unit in stated])[:, None]
-
-    axes = {key: _timing(times[order[0]], roles["time"]) for key, order in waves.items()}
-    data = {key: values[:, order].reshape(len(names), -1) for key, order in waves.items()}
+    waves = _waves(roles, times)
+    axes = {key: _timing(times[rows[0]], roles["time"], rows[0, 0]) for key, rows in waves.items()}
+    data = {key: values[:, rows].reshape(len(names), -1) for key, rows in waves.items()}
+    units = _units(signals, np.hstack(list(data.values())), path)
     if "trial" in roles and len(waves) > len({name for name, _ in waves}):
         if len({(*axes[key], data[key].shape) for key in waves}) > 1:
             raise InputError(f"The trials in {path} cover different times. Export the same epoch for each.")
-        tmin, sfreq = axes[keys[0]]
+        tmin, sfreq = next(iter(axes.values()))
         labels = [[name] if name else [] for name, _ in waves]
-        return make_segments(np.array(list(data.values())), make_info(names, sfreq), tmin, labels)
+        return make_segments(units * np.array(list(data.values())), make_info(names, sfreq), tmin, labels)
     nave = roles["nave"].numbers(comma) if "nave" in roles else np.ones(len(times))
     return [
-        make_average(data[key], make_info(names, sfreq), tmin, key[0], nave[waves[key][0, 0]])
+        make_average(units * data[key], make_info(names, sfreq), tmin, key[0], nave[waves[key][0, 0]])
         for key, (tmin, sfreq) in axes.items()
     ]
+
+
+def _units(signals: list[_Column], values: np.ndarray, path: Path) -> np.ndarray:
+    """Return, as a column, the size in volts of each signal's unit."""
+    stated = {column.unit for column in signals if column.unit}
+    if len(stated) > 1 and not all(column.unit for column in signals):
+        raise InputError(f"{path} gives some channels different units, and others none. Give each its unit.")
+    remedy = "Name the unit in the header, as in 'Cz (mV)', or export microvolts."
+    common = stated.pop() if stated else evident_unit(values, str(path), remedy)
+    return np.array([[column.unit or common] for column in signals])
 
 
 def _signals(
@@ -156,10 +139,12 @@ def _signals(
                 f"{path} has a row for each channel and time, so one column must be named value."
             )
         return list(dict.fromkeys(roles["channel"].texts())), signals
+    if others := [shown(c.name) for c in columns if c.role == "signal" and not any(map(is_number, c.cells))]:
+        warn(f"Leaving out the columns of {path} that hold no numbers: {listing(others, 8)}.")
     names = [tables.decoded(column.name, str(path)) for column in signals]
     if len(names) < 2:
         raise InputError(f"{path} has {len(names)} channels. Export all of them, each under its name.")
-    if twice := sorted({name for name in names if names.count(name) > 1}):
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
             f"{path} lists these channels more than once: {listing(twice, 8)}. Put each condition in a "
             "file of its own, or give each channel a column and add one named condition."
@@ -167,7 +152,21 @@ def _signals(
     return names, signals
 
 
-def _wave(rows: dict[str, list[int]], channels: list[str], times: np.ndarray, time: _Column) -> np.ndarray:
+def _waves(roles: dict[str, _Column], times: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
+    """Return the rows of each condition and trial, as in `_ordered`."""
+    conditions, trials, channels = (
+        roles[role].texts() if role in roles else [""] * len(times)
+        for role in ("condition", "trial", "channel")
+    )
+    rows: dict[tuple[str, str], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for row, (condition, trial, channel) in enumerate(zip(conditions, trials, channels, strict=True)):
+        rows[condition, trial][channel].append(row)
+    tables.warn_of_twins(conditions, roles["time"].path)
+    names = list(dict.fromkeys(channels))
+    return {key: _ordered(own, names, times, roles["time"]) for key, own in rows.items()}
+
+
+def _ordered(rows: dict[str, list[int]], channels: list[str], times: np.ndarray, time: _Column) -> np.ndarray:
     """Return the rows as (channels, times). Where each channel has a column, one set of rows serves all."""
     orders = [np.array(rows[name], int)[np.argsort(times[rows[name]], kind="stable")] for name in channels]
     for name, order in zip(channels, orders, strict=True):
@@ -179,15 +178,22 @@ def _wave(rows: dict[str, list[int]], channels: list[str], times: np.ndarray, ti
             )
         if not np.array_equal(times[order], times[orders[0]]):
             raise InputError(
-                f"{time.path} has other times for {name} than for {channels[0]}. Export all rows."
+                f"{time.path} has other times for {shown(name)} ({len(order)} rows) than for "
+                f"{shown(channels[0])} ({len(orders[0])} rows). Spell each channel and condition in one way, "
+                "and export all rows."
             )
     return np.array(orders)
 
 
-def _timing(times: np.ndarray, column: _Column) -> tuple[float, float]:
+def _timing(times: np.ndarray, column: _Column, row: int) -> tuple[float, float]:
     """Return the first time and the rate. Without a unit, take the only one that gives a rate of EEG."""
-    unit, step = column.unit, np.ptp(times) / max(len(times) - 1, 1)
-    if unit is None and len(times) > 1:
+    if len(times) < 2:
+        raise InputError(
+            f"{column.where(row)} is the only time of its condition or trial. Check how that is spelled, and "
+            "export the whole epoch."
+        )
+    unit, step = column.unit, np.ptp(times) / (len(times) - 1)
+    if unit is None:
         counted = step == 1 and times[0] in (0, 1)
         unit = next(
             (size for size in (1.0, 1e-3) if _RATES[0] * step * size <= 1 <= _RATES[1] * step * size), None
@@ -202,6 +208,11 @@ def _timing(times: np.ndarray, column: _Column) -> tuple[float, float]:
                 f"The times in {column.path} start at {times[0]:g} and are {step:g} apart, so they {doubt}. "
                 "Give times from the event, and name their unit in the header, as in 'time (ms)'."
             )
+        if step == 1:
+            warn(
+                f"The times in {column.path} are read as milliseconds, at 1000 Hz. If they count samples, "
+                "convert them. If not, call the column 'time (ms)'."
+            )
     tmin, sfreq = time_axis(times * (unit or 1), str(column.path))
     if not 5 <= sfreq <= 1e5:
         raise InputError(
@@ -215,11 +226,16 @@ def _first_records(path: Path, text: str, separator: str) -> Records:
 
 
 def _separator(path: Path, text: str) -> str:
-    """Return the separator that makes the most numbers, and the least else, of the first rows."""
+    """Return the separator that gives a header and, after that, the most numbers in the first rows."""
 
-    def score(separator: str) -> float:
-        rows = [cells[:200] for _, cells in _first_records(path, text, separator)[-10:]]
-        return sum(map(is_number, (cell for cells in rows for cell in cells))) / (sum(map(len, rows)) + 20)
+    def score(separator: str) -> tuple[bool, float]:
+        first = _first_records(path, text, separator)
+        cells = [cell for _, own in first[-10:] for cell in own[:200]]
+        share = sum(map(is_number, cells)) / (len(cells) + 20)
+        with suppress(InputError):
+            _find_header(first, path)
+            return True, share
+        return False, share
 
     return max(tables.SEPARATORS, key=score)
 

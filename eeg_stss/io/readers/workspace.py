@@ -14,6 +14,7 @@ from ...sensors.names import listing
 from ..tables import check_size
 from . import eeglab, fieldtrip
 from .contents import MAX_BYTES, Average, Recording, Segments, make_average, make_segments
+from .mat_layout import check_layout
 from .matlab import Struct, elements
 
 _MAX_DEPTH = 3  # of cells and structs around a dataset
@@ -25,6 +26,7 @@ def read_workspace(path: Path) -> Recording:
     from pymatreader import read_mat
 
     check_size(path, MAX_BYTES, "a MATLAB file")
+    check_layout(path)
     stored = read_mat(path, ignore_fields=["previous", "#subsystem#"])  # FieldTrip's history can be huge
     variables = {name: stored[name] for name in sorted(stored) if not name.startswith("__")}
     current = variables.get(_CURRENT.get(path.suffix.lower(), ""))
