@@ -38,7 +38,7 @@ def estimate(method: str, problem: Simulation, tuning: dict[str, Any]) -> Estima
         return _amp_path(method, problem, options, n_passes)[-1]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "EP did not converge")  # the tables count these runs
-        posterior = solve(problem.A, problem.Y, **{**problem.model, **_EP[method]}, tol=1e-3, max_iter=200)
+        posterior = solve(problem.A, problem.Y, **{**problem.model, **_EP[method]}, tol=1e-3)
     return Estimate(posterior.mean, posterior.support, posterior.converged)
 
 

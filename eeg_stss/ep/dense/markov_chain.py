@@ -15,6 +15,8 @@ import numpy as np
 from ..gaussians import Moments, Natural
 from .model import SpikeSlabPrior
 
+_NEGLIGIBLE = 1e-10  # of the largest variance of Σ0: fainter modes cost time and change nothing
+
 
 class MarkovChain:
     """f4 times the sites on Γ: a Kalman filter and a Bryson–Frazier smoother, in O(T D³) at most.
@@ -37,7 +39,7 @@ class MarkovChain:
         self, mu0: np.ndarray, basis: np.ndarray, cov: np.ndarray, alpha: float, beta: float, sites: Natural
     ) -> None:
         self._mu0, self._sites = mu0[:, None], sites
-        precision = np.array([(basis.T * column) @ basis for column in sites.precision.T])
+        precision = (basis.T * sites.precision.T[:, None]) @ basis
         shift = (sites.shift - sites.precision * self._mu0).T @ basis
         (n_times, rank), identity = shift.shape, np.eye(len(cov))
 
@@ -59,7 +61,7 @@ class MarkovChain:
 
         self.state_mean = filtered + alpha * np.matvec(filtered_cov, adjoint[1:])
         state_cov = filtered_cov - alpha**2 * filtered_cov @ adjoint_cov[1:] @ filtered_cov
-        var = np.stack([np.einsum("dr,dr->d", basis @ block, basis) for block in state_cov], axis=1)
+        var = np.einsum("tdr,dr->dt", basis @ state_cov, basis)
         self.marginal = Moments(self._mu0 + basis @ self.state_mean.T, var)
         self.adjoint, self.adjoint_cov, self.filtered_cov = adjoint, adjoint_cov, filtered_cov
         self._gain = gain
@@ -74,7 +76,15 @@ class MarkovChain:
 
 def markov_chain(prior: SpikeSlabPrior, sites: Natural) -> MarkovChain:
     """Run f4 in the range of Σ0, where the state's prior covariance is the identity."""
-    return MarkovChain(prior.mu0, prior.root, np.eye(prior.root.shape[1]), prior.alpha, prior.beta, sites)
+    variances = np.square(prior.root).sum(0)
+    root = prior.root[:, variances > _NEGLIGIBLE * variances.max(initial=0)]
+    fixed = (prior.mu0, root, np.eye(root.shape[1]), prior.alpha, prior.beta)
+    if (prior.alpha, prior.beta) != (1, 0):
+        return MarkovChain(*fixed, sites)
+    # All samples share one γ, so their sites multiply into those of a single sample.
+    chain = MarkovChain(*fixed, Natural(*(part.sum(1, keepdims=True) for part in sites)))
+    chain.marginal = Moments(*(np.broadcast_to(part, sites.shift.shape) for part in chain.marginal))
+    return chain
 
 
 def gamma_cavity(sites: Natural, marginal: Moments) -> Moments:

@@ -11,9 +11,10 @@ from .model import DenseModel
 from .sites import SiteUpdate
 
 # With coherent columns, the means and variances of x circle each other unless the means are the quicker.
-_MEAN_STEP, _VAR_STEP, _GAMMA_STEP = 0.6, 0.2, 0.25
+_MEAN_STEP, _VAR_STEP, _GAMMA_STEP = 0.6, 0.35, 0.5
+_SHRINK, _GROW = 0.7, 1.1  # of the steps at a sample, when its update reverses and when it does not
 _MEMORY = 9  # past sweeps that an extrapolation draws on
-_NEAR = 0.05  # the mismatch below which the updates are linear enough to extrapolate
+_NEAR = 0.15  # the mismatch below which the updates are linear enough to extrapolate
 _PATIENCE = 30  # sweeps without a better mismatch before the steps are shortened
 
 
@@ -84,7 +85,7 @@ def iterate(model: DenseModel, max_iter: int, tol: float) -> tuple[Approximation
         if stalled or size > _NEAR or np.linalg.norm(mismatch) > 1.5 * np.linalg.norm(previous):
             accelerator.restart()
             overshot = np.sum(mismatch[0] * previous[0], axis=0) < 0
-            step = np.where(overshot, np.maximum(0.7 * step, 0.05), np.minimum(1.1 * step, 1))
+            step = np.where(overshot, np.maximum(_SHRINK * step, 0.05), np.minimum(_GROW * step, 1))
         previous = mismatch
 
         sites = _damped_sites(state, step, damping)
@@ -101,7 +102,7 @@ def _damped_sites(state: Approximation, step: np.ndarray, damping: float) -> np.
     mean = mean + _MEAN_STEP * step * (update.x.mean - mean)
     var = var + _VAR_STEP * step * damping * (update.x_sites.var - var)
     gamma = np.array(state.gamma_sites)
-    gamma += _GAMMA_STEP * damping * (np.array(update.gamma_sites) - gamma)
+    gamma += _GAMMA_STEP * step * damping * (np.array(update.gamma_sites) - gamma)
     return np.array([mean - var * (cavity.shift - cavity.precision * mean), var, *gamma])
 
 
