@@ -99,6 +99,8 @@ def _lookup(
     if not tagged and aliases:
         name, members = _lookup(text, list(aliases))
         return name, members if members == (name,) else ()
+    if pooled := [label for label in tagged if " + " in label and _tags(label) == tags][:1]:
+        return text.strip(), tuple(pooled)  # the file has this very tag, pooled already
     return text.strip(), tuple(label for label in tagged if label not in derived or len(tagged) == 1)
 
 

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import mne_bids
 import numpy as np
 import pytest
 
+from eeg_stss.io.read import ReadOptions, read_conditions
 from eeg_stss.pipeline.bids import bids_jobs
 from eeg_stss.pipeline.job import Job, Model
 from tests.study import results, summary
@@ -72,3 +74,39 @@ def test_a_raw_dataset_from_mne_bids_is_localized(study):
     assert results() == ["group/flash-stss.h5", "sub-01_flash-stss.h5"]
     (row,) = summary()
     assert (row["subject"], row["nave"], row["n_channels"], row["hemi"]) == ("sub-01", "10", "31", "rh")
+
+
+def test_the_layout_that_the_real_pipeline_wrote(tmp_path):
+    """`scripts/check_pipeline.py` recorded it. Each person has other shares of trials in a pooled tag."""
+    layout = json.loads((Path(__file__).parent / "data" / "pipeline-layout.json").read_text("utf-8"))
+    info = mne.create_info(["Fz", "Cz"], 100, "eeg")
+    for name, comments in layout.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+        if comments:
+            evokeds = [mne.EvokedArray(np.eye(2), info, comment=comment) for comment in comments]
+            mne.write_evokeds(tmp_path / name, evokeds, overwrite=True, verbose="error")
+    assert len({comments[0] for comments in layout.values() if comments}) > 1
+    jobs = bids_jobs(tmp_path, TEMPLATE)
+    assert [job.label for job in jobs] == ["sub-01", "sub-02", "sub-03"]
+    pooled = "face/famous + face/new"
+    for job in jobs:
+        assert job.model.cov.name == f"{job.label}_task-rest_proc-clean_cov.fif"
+        assert job.model.forward.name.endswith("_fwd.fif")
+        names = [condition.name for condition in read_conditions(job.paths[0])]
+        assert names == [pooled, "face/famous", "scrambled", f"({pooled}) - scrambled"]
+    stored = layout["sub-03/eeg/sub-03_task-see_ave.fif"][0]
+    asked = read_conditions(jobs[-1].paths[0], ReadOptions(conditions=("face", stored)))
+    assert [list(condition.counts) for condition in asked] == [[pooled], [pooled]]
+
+
+def test_eeg_beside_meg_is_found_and_legal_labels_are_kept(tmp_path):
+    for name in (
+        "sub-a+b/meg/sub-a+b_task-t_ave.fif",
+        "sub-2/meg/sub-2_ave.fif",
+        "sub-2/eeg/sub-2_task-t_ave.fif",
+    ):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).touch()
+    jobs = bids_jobs(tmp_path, TEMPLATE)
+    assert [(job.label, job.paths[0].parent.name) for job in jobs] == [("sub-2", "eeg"), ("sub-a+b", "meg")]
