@@ -50,7 +50,8 @@ def kernel_root(modes: Modes, length_mm: float, variance: float) -> np.ndarray:
     weights = weights[weights > _FAINTEST]
     weights -= _FAINTEST**2 / weights  # a mode fades in, so that the kernel is continuous in its length
     root = modes.vectors[:, : len(weights)] * np.sqrt(weights, dtype=np.float32)
-    return root * (variance**0.5 / np.linalg.norm(root, axis=1, keepdims=True).clip(1e-20))
+    root *= variance**0.5 / np.sqrt(np.vecdot(root, root)).clip(1e-20)[:, None]
+    return root
 
 
 def _find_modes(mesh: Mesh) -> dict[str, np.ndarray]:

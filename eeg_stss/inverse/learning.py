@@ -7,12 +7,14 @@ import numpy as np
 
 from ..ep.lowrank.model import Model
 from ..ep.lowrank.smoother import LatentCovariance
-from ..ep.lowrank.sweep import State, Sweep
+from ..ep.lowrank.state import State
+from ..ep.lowrank.sweep import Sweep
 from ..prior import HYPERPRIOR_DEVIATIONS, NOISE_DEVIATION, SHORTEST_MM
 from .problem import Problem
 
-MOST_ROUNDS = 5
-SETTLED = 0.03  # learning ends when no step is larger
+MOST_ROUNDS = 3
+SETTLED = 0.15  # learning ends with the first round in which no step is larger
+_LONGEST_STEP = 2  # in deviations of the hyperprior
 _NUDGE = 0.05  # for finite differences in a logarithm
 
 
@@ -32,13 +34,12 @@ class Learning:
         if not problem.design.field_variance or problem.frames.n_frames == 1:
             self._moved.pop("time_constant_ms", None)  # the evidence does not depend on it
         self._noise = np.zeros(len(problem.bands))
-        self._rounds = 0
+        self._rounds_left = MOST_ROUNDS
 
     def __call__(
         self, model: Model, state: State, sweep: Sweep, covariance: LatentCovariance
     ) -> Model | None:
-        self._rounds += 1
-        if self._rounds > MOST_ROUNDS:
+        if not self._rounds_left:
             return None
         changes: dict[str, Any] = {}
         steps = [
@@ -49,8 +50,9 @@ class Learning:
             steps.append(self._step_noise(sweep, changes))
         if self._given.slab_spectrum is None:
             steps.append(self._step_spectrum(sweep, changes))
-        if max(steps, default=0) < SETTLED:
+        if not steps:
             return None
+        self._rounds_left = 0 if max(steps) < SETTLED else self._rounds_left - 1
         self.values = replace(self.values, **changes)
         return self._problem.model(self.values)
 
@@ -58,23 +60,27 @@ class Learning:
         self, name: str, state: State, sweep: Sweep, covariance: LatentCovariance
     ) -> tuple[float, float]:
         """Return the evidence's slope for one hyperparameter, and a rough curvature to size the step."""
-        field = covariance.field
+        field, shape = covariance.field, (state.n_frames, -1)
         if name == "mu0":
-            absorbed = field.newton_step(sweep.curvature, sweep.curvature, 0 * state.innovations)
-            curvature = sweep.curvature.sum() - np.vdot(field.deviation_transposed(sweep.curvature), absorbed)
+            coupling = field.deviation_transposed(sweep.curvature.reshape(shape))
+            absorbed = field.newton_step(coupling, sweep.curvature.reshape(shape))
+            curvature = sweep.curvature.sum() - np.vdot(coupling, absorbed)
             return self._score_unit * float(sweep.slope.sum()), self._score_unit**2 * max(float(curvature), 0)
         if name == "amplitude_nam":
             misfit, expected = sweep.slab_terms.sum((0, 2))
             return float(misfit - expected), 0.5 * expected
         nudged = replace(self.values, **{name: getattr(self.values, name) * np.exp(_NUDGE)})
-        size = float(np.square(state.innovations).sum())
+        size = float(np.square(state.now.innovations).sum())
         if name == "length_mm":
-            other = LatentCovariance.given(self._problem.field(nudged), state.precision, self._threshold)
+            other = LatentCovariance.given(
+                self._problem.field(nudged), state.now.precision.reshape(shape), self._threshold
+            )
             size *= 4
         else:
             alpha, beta = self._problem.alpha_beta(nudged.time_constant_ms)
             other, size = covariance.retimed(replace(field, alpha=alpha, beta=beta)), size / 4
-        return (_kernel_terms(other, sweep.slope) - _kernel_terms(covariance, sweep.slope)) / _NUDGE, size
+        slopes = sweep.slope.reshape(shape)
+        return (_kernel_terms(other, slopes) - _kernel_terms(covariance, slopes)) / _NUDGE, size
 
     def _step(self, name: str, slope: float, curvature: float, changes: dict[str, Any]) -> float:
         """Take a capped Newton step, within three deviations of the hyperprior's centre. Return its size."""
@@ -83,7 +89,8 @@ class Learning:
             self._moved[name],
             getattr(self._problem.start, name),
         )
-        step = np.clip((slope - before / deviation**2) / (curvature + deviation**-2), -deviation, deviation)
+        step = (slope - before / deviation**2) / (curvature + deviation**-2)
+        step = np.clip(step, -_LONGEST_STEP * deviation, _LONGEST_STEP * deviation)
         self._moved[name] = moved = float(np.clip(before + step, -3 * deviation, 3 * deviation))
         changes[name] = centre + moved * self._score_unit if name == "mu0" else centre * np.exp(moved)
         if name == "length_mm":

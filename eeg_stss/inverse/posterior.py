@@ -1,5 +1,6 @@
 """From the solver's coefficients to currents at every vertex and sample, and joint draws of the support."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -108,24 +109,32 @@ class JointSupport:
 
     def draws(self) -> sparse.csr_array:
         """Return seeded draws: boolean, shape (N_DRAWS, n_vertices * n_times)."""
-        rng = np.random.default_rng(0)
-        covariance = LatentCovariance.given(self.field, self.precision, self.threshold)
-        states = covariance.draw_states(N_DRAWS, rng)
+        (n_times, n_frames), n_present = self.interpolation.shape, round(self.presence * N_DRAWS)
+        shape = (N_DRAWS, len(self.used) * n_times)
         some = self.support.max(0) > _NEVER
-        scale = np.sqrt(1 + covariance.marginals()[:, some])
-        limits = ndtri(self.interpolation @ self.support[:, some].clip(0, 1)).T
-        n_times, n_frames = self.interpolation.shape
+        if not (n_present and some.any()):
+            return sparse.csr_array(shape, dtype=bool)
+        rng = np.random.default_rng(0)
+        limits = ndtri(self.interpolation @ self.support[:, some].clip(0, 1)).T.astype(np.float32, order="C")
+        index_type = np.int32 if shape[1] < 2**31 else np.int64
+        entries = (np.flatnonzero(self.used)[some, None] * n_times + np.arange(n_times)).astype(index_type)
         # A draw passes from one frame's score to the next at a random moment between their centres.
         position = self.interpolation @ np.arange(n_frames)
         before = np.floor(position).astype(int)
-        first = np.flatnonzero(self.used)[some] * n_times
-        field = self.field.only(some)
-        found = [np.zeros(0, int)] * N_DRAWS
-        for draw in range(round(self.presence * N_DRAWS)):
-            scores = (field.spatial(states[:, draw]) + rng.standard_normal(scale.shape, np.float32)) / scale
+        found = [np.zeros(0, index_type)] * N_DRAWS
+        for draw, scores in enumerate(self._scores(some, n_present, rng)):
             frame = before + (position - before > rng.random(n_frames)[before])
-            rows, times = np.nonzero(limits > scores[frame].T)
-            found[draw] = first[rows] + times
+            found[draw] = entries.take(np.flatnonzero(limits > scores[frame].T))
         ends = np.cumsum([0, *map(len, found)])
-        shape = (N_DRAWS, len(self.used) * n_times)
+        ends = ends.astype(index_type) if ends[-1] < 2**31 else ends
         return sparse.csr_array((np.ones(ends[-1], bool), np.concatenate(found), ends), shape=shape)
+
+    def _scores(self, some: np.ndarray, n_draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Yield draws of γ + e at the sources `some`, each standardized: shape (F, n_some)."""
+        covariance = LatentCovariance.given(self.field, self.precision, self.threshold)
+        states = covariance.draw_states(n_draws, rng).swapaxes(0, 1)
+        field, scale = self.field.only(some), np.sqrt(1 + covariance.marginals()[:, some])
+        size = max(1, _BATCH_ENTRIES // scale.size)
+        for batch in np.split(states, range(size, n_draws, size)):
+            gammas = field.spatial(batch.reshape(-1, field.n_modes)).reshape(-1, *scale.shape)
+            yield from (gammas + rng.standard_normal(gammas.shape, np.float32)) / scale

@@ -8,7 +8,7 @@ import numpy as np
 from mne.utils import logger
 from scipy.special import ndtr
 
-from .._util.cache import fingerprint
+from .._util.cache import cache_dir, fingerprint
 from .._util.messages import warn
 from ..head.anatomy import Anatomy
 from ..prior import Design, Prior
@@ -24,6 +24,8 @@ from .sources import Sources, find_sources
 TEMPLATE_SOURCES = 5124
 MOST_MISMATCH = 10.0  # between the variance of the baseline and that of a given covariance
 Heads = dict[str, tuple[Sources, Anatomy]]
+_TEMPLATE_HEADS: Heads = {}
+_REMEMBERED_CAPS = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,15 +82,7 @@ def set_up(
 
     inputs = gather(evoked, forward, noise_cov, options.rank, trials, window)
     info = inputs.evoked.info
-    key = fingerprint(info["ch_names"], np.array([channel["loc"][:3] for channel in info["chs"]]))
-    if key not in heads:
-        heads[key] = (
-            find_sources(inputs.forward, design.loose, design.coherence_mm, options.subjects_dir),
-            Anatomy.from_forward(
-                inputs.forward, info, subjects_dir=options.subjects_dir, on_template=inputs.on_template
-            ),
-        )
-    sources, anatomy = heads[key]
+    sources, anatomy = _head(inputs, design, options, heads)
     baseline = _baseline_samples(inputs.evoked)
     origin, weights = _noise_origin(inputs, baseline), np.ones(len(sources.areas))
     if isinstance(given.mu0, np.ndarray):
@@ -111,6 +105,25 @@ def set_up(
         segment=Segment.around(window, baseline, info["sfreq"]),
         noise_origin=origin,
     )
+
+
+def _head(inputs: Inputs, design: Design, options: Options, heads: Heads) -> tuple[Sources, Anatomy]:
+    """The template's last few caps are remembered between calls. A user's forward could have changed."""
+    info = inputs.evoked.info
+    key = fingerprint(info["ch_names"], np.array([channel["loc"][:3] for channel in info["chs"]]))
+    if inputs.on_template:
+        folders = cache_dir(), options.subjects_dir or mne.get_config("SUBJECTS_DIR")
+        heads, key = _TEMPLATE_HEADS, fingerprint(key, design.loose, design.coherence_mm, *map(str, folders))
+    if (head := heads.get(key)) is None:
+        head = heads[key] = (
+            find_sources(inputs.forward, design.loose, design.coherence_mm, options.subjects_dir),
+            Anatomy.from_forward(
+                inputs.forward, info, subjects_dir=options.subjects_dir, on_template=inputs.on_template
+            ),
+        )
+        for old in list(_TEMPLATE_HEADS)[:-_REMEMBERED_CAPS]:
+            _TEMPLATE_HEADS.pop(old, None)
+    return head
 
 
 def _noise_origin(inputs: Inputs, baseline: np.ndarray) -> str:

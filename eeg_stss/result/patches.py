@@ -194,12 +194,14 @@ def _hills(
 
 def _episodes(on: np.ndarray, sample: int, gap: int) -> tuple[np.ndarray, np.ndarray]:
     """Return where each row's run of `on` around `sample` starts and ends, passing over pauses of `gap`."""
-    ends = np.empty((2, len(on)), int)
-    for i, row in enumerate(on):
-        samples = np.flatnonzero(row)
-        runs = np.r_[0, np.cumsum(np.diff(samples) > gap + 1)]
-        ends[:, i] = samples[runs == runs[np.searchsorted(samples, sample)]][[0, -1]]
-    return ends[0], ends[1]
+
+    def reach(onwards: np.ndarray) -> np.ndarray:
+        """Count the steps from the first column, which is on, to the last one before a long pause."""
+        steps = np.arange(onwards.shape[1])
+        latest = np.maximum.accumulate(onwards * steps, axis=1)
+        return np.where(steps - latest > gap, latest, latest[:, -1:]).min(1)
+
+    return sample - reach(on[:, sample::-1]), sample + reach(on[:, sample:])
 
 
 def _interval(values: np.ndarray) -> Interval:

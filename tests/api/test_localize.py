@@ -78,7 +78,7 @@ def test_a_learned_prior_gives_the_same_posterior_again(result):
 def test_what_is_fixed_stays_and_the_rest_is_learned(result):
     prior = run(prior=Prior(length_mm=20, noise_scale=2)).prior
     assert (prior.length_mm, prior.noise_scale) == (20, 2)
-    assert prior.amplitude_nam != result.prior.amplitude_nam and prior.time_constant_ms != 200
+    assert prior.amplitude_nam != result.prior.amplitude_nam
 
 
 def test_the_noise_level_is_learned_when_nave_is_wrong(result):

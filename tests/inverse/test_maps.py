@@ -68,10 +68,20 @@ def test_a_shortlist_gives_the_evidence_of_all_hypotheses(many, size):
     assert sum(len(family.numbers) for family in shortlist) < 800
 
     measured += 0.3 * rng.standard_normal(20)
-    whole, short = (many.scan(measured, noise, size, DOF, among) for among in (None, shortlist))
+    whole, short = (many.scan(measured, noise, size, DOF, among) for among in ("all", shortlist))
     assert short.shortlist is shortlist
     assert short.log_evidence == pytest.approx(whole.log_evidence, abs=0.1)
     assert np.linalg.norm(short.covariance - whole.covariance) < 0.15 * np.linalg.norm(whole.covariance)
+
+
+@pytest.mark.parametrize("size", [0.3, 1.0, 10.0])
+def test_a_coarse_scan_gives_that_evidence_too(many, size):
+    measured = size * many.gain[:, :, 7].sum(1) + np.random.default_rng(1).standard_normal(20)
+    whole, coarse = (many.scan(measured, np.eye(20), size, DOF, among) for among in ("all", "coarse"))
+    assert coarse.log_evidence == pytest.approx(whole.log_evidence, abs=0.15)
+    again = many.scan(measured, np.eye(20), size, DOF, coarse.shortlist)
+    assert again.log_evidence == pytest.approx(whole.log_evidence, abs=0.2)
+    assert size > 0.3 or np.count_nonzero(coarse.single) < np.count_nonzero(whole.single)
 
 
 def test_a_shortlist_is_dropped_when_the_map_has_moved_away(many):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..._util.threads import BatchMap
@@ -44,7 +45,9 @@ class Field:
     @cached_property
     def diagonal(self) -> np.ndarray:
         """The diagonal of Σ0."""
-        return np.concatenate([(root * root).sum(1) for root in self.roots])
+        return np.concatenate(
+            [(root * root).sum(1) if sparse.issparse(root) else np.vecdot(root, root) for root in self.roots]
+        )
 
     def blocks(self) -> Iterator[tuple[np.ndarray, slice, slice]]:
         """Yield each root with its sources and its modes."""
@@ -93,16 +96,13 @@ class Field:
         """Apply the transpose of `deviation`. At EP's fixed point, this turns the sites' slopes into ε."""
         return self.chain_transposed(np.hstack([slopes[:, rows] @ root for root, rows, _ in self.blocks()]))
 
-    def newton_step(
-        self, slopes: np.ndarray, curvature: np.ndarray, innovations: np.ndarray, run: BatchMap = map
-    ) -> np.ndarray:
-        """Return Newton's step from ε, for sites with these slopes and curvatures, shape (F, D)."""
+    def newton_step(self, gradient: np.ndarray, curvature: np.ndarray, run: BatchMap = map) -> np.ndarray:
+        """Return Newton's step in ε, for its gradient and the sites' curvature on Γ, shape (F, D)."""
 
         def solve(block: tuple[np.ndarray, slice, slice]) -> np.ndarray:
             root, rows, modes = block
-            gradient = self.chain_transposed(slopes[:, rows] @ root) - innovations[:, modes]
             curved = curvature[:, rows].max(0) * self.diagonal[rows] > _NEGLIGIBLE
-            return self._solve(gradient, root[curved], curvature[:, rows][:, curved])
+            return self._solve(gradient[:, modes], root[curved], curvature[:, rows][:, curved])
 
         return np.hstack(list(run(solve, self.blocks())))
 

@@ -19,44 +19,43 @@ class Slab:
 
     Attributes
     ----------
-    cavity : Natural, shape (B, K, O, D)
-    var, mean : array, shape (B, K, O, D)
+    cavity : Natural, shape (K, O, P)
+    var, mean : array, shape (K, O, P)
         The moments of x if its source is active.
-    log_odds : array, shape (B, D)
+    log_odds : array, shape (P,)
         log L, the evidence for the slab over the spike.
     """
 
     def __init__(self, likelihood: Likelihood, site_var: np.ndarray, site_mean: np.ndarray | None) -> None:
-        site_var, site_mean = site_var[:, None, None], None if site_mean is None else site_mean[:, None, None]
         self.site_var, self.site_mean, self._shift = site_var, site_mean, likelihood.shift
         self._kept = np.maximum(1 - site_var * likelihood.precision, np.finfo(site_var.dtype).eps)
         shift = likelihood.shift if site_mean is None else likelihood.shift + likelihood.precision * site_mean
         self.cavity = Natural(shift / self._kept, likelihood.precision / self._kept)
         self.var = 1 / (1 + self.cavity.precision)
         self.mean = self.var * self.cavity.shift
-        self.log_odds = 0.5 * (self.mean * self.cavity.shift + np.log(self.var)).sum((1, 2))
+        self.log_odds = 0.5 * (self.mean * self.cavity.shift + np.log(self.var)).sum((0, 1))
 
     def second_moments(self) -> np.ndarray:
         """Return E[x²] of an active source, summed over its group."""
-        return (self.var + self.mean**2).sum((1, 2))
+        return (self.var + self.mean**2).sum((0, 1))
 
     def centred_step(self, log_support: np.ndarray, log_site_var: np.ndarray) -> np.ndarray:
         """Return Newton's step in log λ towards the tilted second moment."""
         fitted = self.site_var * self._shift**2
-        second = (self._kept + fitted).sum((1, 2))  # the approximation's second moment, over λ
-        growth = (self._kept * (self._kept + 2 * fitted)).sum((1, 2)) / second
+        second = (self._kept + fitted).sum((0, 1))  # the approximation's second moment, over λ
+        growth = (self._kept * (self._kept + 2 * fitted)).sum((0, 1)) / second
         return (log_support + np.log(self.second_moments() / second) - log_site_var) / growth
 
     def free_site(self, support: np.ndarray) -> Moments:
         """Return the paper's site, as the dense solver forms it."""
-        site = spike_slab_site(self.cavity, spike_slab_moments(self.cavity, support[:, None, None], 1.0), 1.0)
-        return Moments(site.mean[:, 0, 0], site.var[:, 0, 0])
+        site = spike_slab_site(self.cavity, spike_slab_moments(self.cavity, support, 1.0), 1.0)
+        return Moments(site.mean[0, 0], site.var[0, 0])
 
     def posterior_mean(self) -> np.ndarray:
         """Return the mean of x under the Gaussian approximation, which fits the data jointly."""
         return self.site_var * self._shift + (0 if self.site_mean is None else self.site_mean)
 
-    def log_overlap(self) -> np.ndarray:
-        """Return the log of ∫ site · cavity, summed over sources."""
+    def log_overlap(self) -> float:
+        """Return the log of ∫ site · cavity, summed over the sites."""
         mean = np.zeros_like(self.site_var) if self.site_mean is None else self.site_mean
-        return log_overlap(Moments(mean, self.site_var), self.cavity).sum((1, 2, 3), float)
+        return float(log_overlap(Moments(mean, self.site_var), self.cavity).sum(dtype=float))

@@ -23,6 +23,7 @@ class _CoupledModes:
     beta: float
     basis: np.ndarray  # (n_modes, n_informed), orthonormal
     loadings: np.ndarray  # (n_sources, n_informed): the root in that basis
+    fade: np.ndarray  # (n_informed,): the weight of each mode
     information: np.ndarray  # (F, n_informed, n_informed): the sites' precision on u
 
     @classmethod
@@ -37,7 +38,16 @@ class _CoupledModes:
             information[f] = weighted.T @ weighted
         # Fading a mode in keeps the result continuous in the sites, without which EP could cycle.
         fade = np.sqrt(1 - (threshold / values[keep]) ** 2)
-        return cls(field.alpha, field.beta, basis[:, keep], loadings, information * np.outer(fade, fade))
+        return cls(
+            field.alpha, field.beta, basis[:, keep], loadings, fade, information * np.outer(fade, fade)
+        )
+
+    def only(self, sources: np.ndarray) -> "_CoupledModes":
+        return replace(self, loadings=self.loadings[sources])
+
+    def plus(self, precision: np.ndarray) -> "_CoupledModes":
+        faded = self.loadings * self.fade
+        return replace(self, information=self.information + (faded.T * precision[:, None]) @ faded)
 
     @cached_property
     def _roots(self) -> np.ndarray:
@@ -79,6 +89,12 @@ class _SeparateModes:
     beta: float
     variances: np.ndarray  # (n_sources,)
     information: np.ndarray  # (F, n_sources)
+
+    def only(self, sources: np.ndarray) -> "_SeparateModes":
+        return replace(self, variances=self.variances[sources], information=self.information[:, sources])
+
+    def plus(self, precision: np.ndarray) -> "_SeparateModes":
+        return replace(self, information=self.information + self.variances * precision)
 
     @cached_property
     def _shrinks(self) -> np.ndarray:
@@ -125,6 +141,19 @@ class LatentCovariance:
             return _CoupledModes.find(field, root, precision[:, rows], threshold)
 
         return cls(field, tuple(run(find, field.blocks())))
+
+    def only(self, sources: np.ndarray) -> "LatentCovariance":
+        """Return the covariance at the sources marked true, for `plus` and `marginals`."""
+        blocks = zip(self.parts, self.field.blocks(), strict=True)
+        parts = tuple(part.only(sources[rows]) for part, (_, rows, _) in blocks)
+        return LatentCovariance(self.field.only(sources), parts)
+
+    def plus(self, precision: np.ndarray) -> "LatentCovariance":
+        """Add to the sites' precision, shape (F, D), without seeking the informed modes again."""
+        blocks = zip(self.parts, self.field.blocks(), strict=True)
+        return LatentCovariance(
+            self.field, tuple(part.plus(precision[:, rows]) for part, (_, rows, _) in blocks)
+        )
 
     def retimed(self, field: Field) -> "LatentCovariance":
         """Return the covariance for a field that differs only in α and β."""

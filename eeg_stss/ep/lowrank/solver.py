@@ -1,12 +1,11 @@
-"""Seek EP's fixed point at cortex scale, in rounds: a few sweeps, then a refresh of Γ's variances.
+"""Seek EP's fixed point at cortex scale, in rounds.
 
-The paper's schedule, its figure 1, diverges on a lead field, whose neighbouring columns are nearly equal: its
-sites on Γ do not see sources explain one another away, so hundreds switch on together. Here Γ's mean takes a
-Newton step whose curvature does see that. Nothing here moves a fixed point.
+A round sweeps once over all sites, then several times over the active set, and ends with an exact pass of Γ's
+smoother and a step in the hyperparameters. Only the sweep over all sites can find that EP has converged.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Protocol
 
@@ -14,19 +13,21 @@ import numpy as np
 
 from ..._util.threads import BatchMap
 from ..anderson import Anderson
-from ..probit import probit
+from .active_set import ActiveSet
 from .model import Model
 from .smoother import LatentCovariance
-from .sweep import State, Sweep
+from .state import State
+from .step import accelerated_step, damped_step
+from .sweep import Sweep
 
-_FIRST_ROUND, _LATER_ROUNDS = 8, 5  # sweeps
-_EARLY = 0.2  # a round ends early once its mismatch has fallen to this share
-_PATIENCE = 6  # rounds without progress, after which the damping is reconsidered
-_SITE_STEP = 0.8  # the share of its update that a site takes
-_REVERSAL = (
-    8.0  # how much faster than by plain steps an unstable fixed point may be left, once steps are small
-)
-_MEMORY = 6  # past sweeps that an extrapolation draws on
+_LIKELY = 1e-3  # sites with a higher support probability are in the active set
+_FEWEST_ACTIVE, _MOST_ACTIVE = 0.08, 0.5  # as shares of all sites; beyond the second, none is held
+_FIRST_ROUND, _LATER_ROUNDS = 8, 10  # the most sweeps over the active set
+_ROUGH, _FINE = 0.2, 0.05  # a round ends at this share of its first mismatch, during learning and after it
+_NEAR = 0.05  # below this mismatch, Γ's variances follow each sweep; further away that would unsettle EP
+_SLOW, _GROWTH = 0.5, 1.5  # if a round there leaves this share of the mismatch, the active set grows
+_PATIENCE = 4  # rounds without progress, after which the damping is reconsidered
+_MEMORY = 10  # past sweeps that an extrapolation draws on
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +37,7 @@ class Settings:
     Attributes
     ----------
     tol : float
-        The largest mismatch (see `newton`) that counts as converged.
+        The largest mismatch (see `Sweep`) that counts as converged.
     max_iter : int
         The most sweeps.
     centred : bool
@@ -95,21 +96,21 @@ def fit(
 ) -> Fit:
     """Run EP. A run that does not converge returns the round that came closest.
 
-    It has converged when the hyperparameters are final, and a sweep straight after a refresh
+    It has converged when the hyperparameters are final, and a sweep over all sites, straight after a refresh,
     has a mismatch below ``settings.tol``. `run` maps over batches of frames, perhaps on threads.
     """
     rounds = _Rounds(model, settings, learner, run, progress)
     while rounds.sweeps_remain():
-        sweep = rounds.sweep()
+        sweep = rounds.sweep_all()
         if rounds.judge(sweep):
             break
-        if last := rounds.settle(sweep):
-            rounds.refresh(last)
+        rounds.settle(sweep)
+        rounds.refresh(sweep)
     return rounds.result()
 
 
 class _Rounds:
-    """One run of `fit`. Each round is `judge`, `settle` and `refresh`."""
+    """One run of `fit`. Each round is `sweep_all`, `judge`, `settle` and `refresh`."""
 
     def __init__(
         self,
@@ -121,162 +122,144 @@ class _Rounds:
     ) -> None:
         self.model, self.settings, self.learner = model, settings, learner
         self.run, self.progress = run, progress
-        self.state = _diffuse_start(model, settings.centred)
+        self.shape = (len(model.data), model.gain.shape[2])
+        self.state, self.everything = State.start(model, settings.centred), ActiveSet(model)
+        self.predicted = self.everything.at_sensors(self.state.site_var, self.state.now.site_mean, run)
         self.covariance: LatentCovariance | None = None
-        self.accelerator = Anderson(self.state.vector, _MEMORY)
-        self.precision_accelerator = Anderson(self.state.precision, memory=3)
+        self.active: tuple[ActiveSet, Anderson] | None = None
         self.history: list[float] = []
         self.supports: list[np.ndarray] = []  # of the last rounds
-        self.best: tuple[State, LatentCovariance] | None = None
+        self.best: Fit | None = None
         self.closest, self.stalled, self.damping = np.inf, 0, 1.0
+        self.fewest = _FEWEST_ACTIVE
+
+    @property
+    def final(self) -> bool:
+        """Whether Γ's variances are known and the hyperparameters no longer move."""
+        return self.covariance is not None and self.learner is None
 
     def sweeps_remain(self) -> bool:
         return len(self.history) < self.settings.max_iter
 
-    def sweep(self) -> Sweep:
-        """Find the update of every site and of Γ's mean, and record its mismatch."""
-        sweep = Sweep(self.model, self.state, self.run)
-        self.history.append(newton(self.model, self.state, sweep, self.run))
-        self.progress(len(self.history), self.history[-1])
-        return sweep
+    def sweep_all(self) -> Sweep:
+        sweep = Sweep(self.model, self.everything, self.state, self.predicted, self.run, totals=self.final)
+        return self._recorded(sweep)
 
-    def judge(self, sweep: Sweep) -> bool:
-        """Return whether a round's first sweep has converged. Keep the best round, and adapt the damping."""
-        if self.covariance is None or self.learner is not None:
+    def judge(self, whole: Sweep) -> bool:
+        """Return whether a sweep over all sites has converged. Keep the best one, and adapt the damping."""
+        if not self.final:
             return False
         self.stalled += 1
-        if self.history[-1] < self.closest:
-            self.closest, self.stalled = self.history[-1], 0
-            self.best = self.state.moved(self.model, self.model), self.covariance
-        self.supports = [*self.supports[-_PATIENCE:], sweep.support]
+        if _SLOW * self.closest < whole.mismatch < _NEAR:
+            self.fewest = min(self.fewest * _GROWTH, 1)
+        if whole.mismatch < self.closest:
+            self.closest, self.stalled = whole.mismatch, 0
+            self.best = self._posterior(whole)
+        self.supports = [*self.supports[-_PATIENCE:], whole.support]
         if self.stalled and self.stalled % _PATIENCE == 0:
+            self.fewest = min(2 * _GROWTH * self.fewest, 1)
             self.damping = float(
                 np.clip(self.damping * 0.6 ** (1 if _oscillates(self.supports) else -1), 0.2, 1)
             )
         return self.closest < self.settings.tol
 
-    def settle(self, sweep: Sweep) -> Sweep | None:
-        """Take steps with Γ's variances held. Return the last sweep, or None if the sweeps ran out."""
-        goal = max(self.settings.tol, _EARLY * self.history[-1])
-        for _ in range((_LATER_ROUNDS if self.covariance else _FIRST_ROUND) - 1):
-            if self.history[-1] <= goal:
-                break
-            advance(self.model, self.state, sweep, self.accelerator, self.damping)
-            if not self.sweeps_remain():
-                return None
-            sweep = self.sweep()
-        advance(self.model, self.state, sweep, self.accelerator, self.damping)
-        return sweep
+    def settle(self, whole: Sweep) -> None:
+        """Take the step of a sweep over all sites, and go on with the active set alone."""
+        active, accelerator = self._choose(whole.support)
+        sites = np.flatnonzero(active.chosen)
+        smoothed = self.state.now.precision[sites]
+        self._step_and_hold(whole, active)
 
-    def refresh(self, sweep: Sweep) -> None:
-        """Update the precision of the sites on Γ, its variances, and then the hyperparameters."""
-        if self.learner is not None or self.history[-1] > 0.05:
-            self.precision_accelerator.restart()
-        _update_precision(self.state, sweep, self.precision_accelerator, self.damping)
-        before = self.state.log_variances(self.model)
-        self.covariance = _smooth(self.model, self.state, self.settings.threshold, self.run)
-        self.accelerator.map_changed()
-        if self.learner is not None:
-            better = self.learner(self.model, self.state, sweep, self.covariance)
-            if better is None:
-                self.learner = None
-            else:
-                self.model, self.state = better, self.state.moved(self.model, better)
-                self.accelerator = Anderson(self.state.vector, _MEMORY)
-        self.state.log_ratio += before - self.state.log_variances(
-            self.model
-        )  # the sites on x stay as they were
+        state, sweep = self.state.take(sites), None
+        covariance = self.covariance and active.restricted(self.covariance)
+        goal = max(self.settings.tol / 2, (_FINE if self.final else _ROUGH) * min(whole.mismatch, 0.5))
+        self.predicted = active.at_sensors(state.site_var, state.now.site_mean, self.run)
+        for _ in range(_LATER_ROUNDS if covariance else _FIRST_ROUND):
+            if not self.sweeps_remain() or (sweep and sweep.mismatch <= goal):
+                break
+            if covariance and (sweep or whole).mismatch < _NEAR:
+                state.divide(active.variances(covariance, state.now.precision - smoothed, self.run))
+            sweep = self._recorded(Sweep(self.model, active, state, self.predicted, self.run))
+            state.move(accelerated_step(active, state, sweep, self.damping, accelerator))
+            self.predicted = active.at_sensors(state.site_var, state.now.site_mean, self.run)
+        accelerator.map_changed()
+        self.state.put(sites, state)
+        if sweep:
+            whole.put(sites, sweep)
+
+    def refresh(self, whole: Sweep) -> None:
+        """Run f4's smoother on all sites, and then update the hyperparameters."""
+        precision = self.state.now.precision.reshape(self.shape)
+        self.covariance = LatentCovariance.given(
+            self.model.field, precision, self.settings.threshold, self.run
+        )
+        self.state.divide(self.covariance.marginals(self.run).ravel())
+        if self.learner is None:
+            return
+        better = self.learner(self.model, self.state, whole, self.covariance)
+        if better is None:
+            self.learner = None
+        else:
+            self.state = self.state.under(self.model.field, better.field)
+            self.model, self.everything, self.active = better, ActiveSet(better), None
 
     def result(self) -> Fit:
-        model, threshold = self.model, self.settings.threshold
-        state, covariance = self.best or (self.state, _smooth(model, self.state, threshold, self.run))
-        sweep = Sweep(model, state, self.run, totals=True)
-        assert sweep.totals is not None
-        chain = np.square(state.innovations).sum(dtype=float) + covariance.log_determinant()
+        best = self.best or self._posterior(
+            Sweep(self.model, self.everything, self.state, self.predicted, self.run, totals=True)
+        )
+        return replace(best, history=np.array(self.history))
+
+    def _recorded(self, sweep: Sweep) -> Sweep:
+        self.history.append(sweep.mismatch)
+        self.progress(len(self.history), sweep.mismatch)
+        return sweep
+
+    def _choose(self, support: np.ndarray) -> tuple[ActiveSet, Anderson]:
+        """Keep the active set while it lacks no clearly likely site, so that its acceleration carries on."""
+        least = min(_LIKELY, float(np.quantile(support, 1 - self.fewest, method="lower")))
+        if self.active is None or (support[~self.active[0].chosen] > 3 * least).any():
+            chosen = support >= least
+            if self.active is not None and self.final:  # a site that left and came back could cycle
+                chosen |= self.active[0].chosen
+            active = self.everything if chosen.mean() > _MOST_ACTIVE else ActiveSet(self.model, chosen)
+            self.active = active, Anderson(self.state.take(np.flatnonzero(active.chosen)).vector, _MEMORY)
+        return self.active
+
+    def _step_and_hold(self, whole: Sweep, active: ActiveSet) -> None:
+        """Move every site, and sum up those outside the active set where that leaves them."""
+        held = ~active.chosen
+        step, field_step = damped_step(self.everything, self.state, whole, self.damping, held)
+        self.state.move(step)
+        if held.any():
+            site_var, site_mean = held * self.state.site_var, self.state.now.site_mean
+            slopes = held * (whole.slope - whole.curvature * field_step)
+            active.hold(
+                self.everything.at_sensors(
+                    site_var, None if site_mean is None else held * site_mean, self.run
+                ),
+                self.model.field.deviation_transposed(slopes.reshape(self.shape)),
+            )
+
+    def _posterior(self, whole: Sweep) -> Fit:
+        assert whole.totals is not None and self.covariance is not None
+        chain = np.square(self.state.now.innovations).sum(dtype=float) + self.covariance.log_determinant()
+        mean, var = (
+            np.moveaxis(array.reshape(*array.shape[:2], *self.shape), 2, 0)
+            for array in (whole.totals.mean, whole.totals.var)
+        )
         return Fit(
-            model=model,
-            mean=sweep.totals.mean,
-            var=sweep.totals.var,
-            support=sweep.support,
-            precision=state.precision,
-            log_evidence=float(sweep.totals.log_terms.sum() - 0.5 * chain),
+            model=self.model,
+            mean=mean,
+            var=var,
+            support=whole.support.reshape(self.shape),
+            precision=self.state.now.precision.reshape(self.shape).copy(),
+            log_evidence=float(whole.totals.log_terms.sum() - 0.5 * chain),
             converged=bool(self.closest < self.settings.tol),
             history=np.array(self.history),
         )
-
-
-def newton(model: Model, state: State, sweep: Sweep, run: BatchMap = map) -> float:
-    """Put f4's Newton step into ``sweep.step``, and return the mismatch.
-
-    The mismatch is the most that an undamped update would move any support probability, to first order. A
-    step in a site or in γ counts by π (1 − π), the change that a step in the log odds makes. Sources that are
-    surely on count by at least 0.02, so that their amplitudes settle too.
-    """
-    ratio, offset, mean, innovations = state.parts(sweep.step)
-    innovations[:] = model.field.newton_step(sweep.slope, sweep.curvature, state.innovations, run)
-    field_step = model.field.deviation(innovations)
-    sweep.field_move = float(np.abs(field_step).max())
-    moves = np.maximum(np.abs(ratio), np.abs(field_step - offset))
-    largest = (sweep.support * np.maximum(1 - sweep.support, 0.02) * moves).max()
-    # Sources that are each unlikely still add up to the estimate, if nothing is on.
-    largest = max(largest, 0.05 * (sweep.site_var * moves).sum() / sweep.site_var.sum())
-    return float(largest if mean is None else max(largest, np.abs(mean).max()))
-
-
-def advance(model: Model, state: State, sweep: Sweep, accelerator: Anderson, damping: float) -> None:
-    """Damp and cap ``sweep.step``, accelerate it, and take it. `damping` below one shortens it further."""
-    step = sweep.step
-    ratio, offset, mean, innovations = state.parts(step)
-    reach = float(np.sqrt(1 + model.field.diagonal.max()))  # one unit of the probit's score
-    ratio[:] = damping * _SITE_STEP * ratio.clip(-2, 2)
-    offset[:] = damping * _SITE_STEP * offset.clip(-reach, reach)
-    if mean is not None:
-        mean *= damping * _SITE_STEP
-    innovations *= damping / max(1, sweep.field_move / reach)
-
-    weights = np.ones_like(step)
-    on_ratio, on_offset, _, on_innovations = state.parts(weights)
-    on_ratio[:] = on_offset[:] = np.sqrt(sweep.support) * (sweep.support > 1e-3)
-    on_innovations *= 3
-    jump = accelerator.jump(state.vector, step, weights, _REVERSAL * (sweep.field_move < 0.1 * reach))
-    state.vector += step
-    if jump is not None:
-        ratio, offset, _, innovations = state.parts(jump)
-        jump /= max(
-            1, np.abs(model.field.deviation(innovations)).max() / reach, np.abs(ratio * on_ratio).max()
-        )
-        np.clip(ratio, -1, 1, out=ratio)
-        np.clip(offset, -reach, reach, out=offset)
-        state.vector += jump
-
-
-def _diffuse_start(model: Model, centred: bool) -> State:
-    """Share each frame's power among all sources, so that the first sweep does not find every one needed."""
-    state = State(model, centred)
-    log_prior = probit(model.field.mu0, state.cavity_var).log_on
-    power = np.square(model.data).sum((1, 2)) - model.data.shape[2] * model.noise.sum()
-    expected = model.slab.sum() * np.exp(log_prior) @ np.einsum("nod,nod->d", model.gain, model.gain)
-    state.log_ratio[:] = np.log(np.maximum(power / np.maximum(expected, 1e-30), 1))[:, None]
-    return state
 
 
 def _oscillates(supports: list[np.ndarray]) -> bool:
     """Tell oscillation, which shorter steps cure, from a patch's slow drift, which they only prolong."""
     path = sum(np.linalg.norm(after - before) for before, after in pairwise(supports))
     return bool(np.linalg.norm(supports[-1] - supports[0]) < 0.3 * path)
-
-
-def _update_precision(state: State, sweep: Sweep, accelerator: Anderson, damping: float) -> None:
-    step = damping * (sweep.precision - state.precision)
-    jump = accelerator.jump(state.precision.ravel(), step.ravel(), (sweep.support > 1e-3).ravel())
-    state.precision += step
-    if jump is not None:
-        state.precision += jump.reshape(step.shape).clip(-state.precision / 2, state.precision)
-
-
-def _smooth(model: Model, state: State, threshold: float, run: BatchMap) -> LatentCovariance:
-    """Run f4's smoother, and divide each site on γ out of its marginal."""
-    covariance = LatentCovariance.given(model.field, state.precision, threshold, run)
-    variances = covariance.marginals(run)
-    state.cavity_var = variances / np.maximum(1 - state.precision * variances, 1e-3)
-    return covariance

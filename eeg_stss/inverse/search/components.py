@@ -30,6 +30,7 @@ _FREE_DETAIL = 3.0  # in log evidence: what a course gains by following the nois
 _OVERLAP = 0.25  # courses that correlate more than this are fitted together
 _SAME_COURSE = 0.9
 _MOST_JOINT = 12  # with more components, those that do not overlap are held at their means, which is quicker
+_PASSES = 3  # over overlapping courses, for each update of the maps
 _PROPOSAL_PLACES = 600
 
 
@@ -259,7 +260,7 @@ class Search:
         mean = before @ np.linalg.solve(before + noise, measured)
         weakest = WEAKEST_MAP * self._deviation / abs(self.courses.waveform(course.mean)).max()
         tau = float(np.sqrt(np.mean(mean**2) + weakest**2))
-        scan = self.hypotheses.scan(measured, noise, tau, self._dof, among)
+        scan = self.hypotheses.scan(measured, noise, tau, self._dof, among or "coarse")
         return Component(course=course, scan=scan, size=tau, measured=measured, noise=noise)
 
     def _update_courses(self, components: Components, which: Sequence[int]) -> None:
@@ -271,7 +272,8 @@ class Search:
         overlaps = np.tensordot(second, self.noise.precisions, ((1, 3), (1, 2)))
         overlaps = overlaps[:, :, self.noise.band] / self.noise.level
         shifts = mean.reshape(count, size) @ self._solved.T
-        for m in list(which) * (1 if len(which) == 1 else 3):
+        tangled = any(len(self._overlapping(components[m], components)) > 1 for m in which)
+        for m in list(which) * (_PASSES if len(which) > 1 and tangled else 1):
             taken = sum(overlaps[m, j] * other.course.mean for j, other in enumerate(components) if j != m)
             likelihood = shifts[m] - taken, overlaps[m, m]
             choices = [self.courses.posterior(*likelihood, self._norms)]

@@ -11,7 +11,7 @@ refined, it is scanned again on a shortlist: an importance sample that holds all
 
 from copy import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.constants import golden
@@ -24,6 +24,7 @@ from ...prior import CHANNEL_ODDS, EYE_ODDS, MIRROR_CORRELATION, MIRRORED
 _LATERAL_MM = 15.0  # twins nearer than this to the midline are one patch
 _TWIN_MM, _NORMAL_MM = 15.0, 6.0  # the furthest from the mirror image, and what a unit of normal counts for
 _SURE_PLACES, _SURE_PAIRS = 100, 50  # so many of the best are on a shortlist, and the rest ever more sparsely
+_COARSE_PLACES = 2500  # a new map is first scanned on so many, which suffice if it is weak
 _STALE = 0.05  # a shortlist is made anew when one member stands for others with this much probability
 _BLOCK = 500  # hypotheses that are whitened together, which stay in the processor's cache
 
@@ -66,11 +67,16 @@ class Family(NamedTuple):
         return cls(gain, np.log(prior.clip(1e-300)), np.arange(len(prior)), np.ones(len(prior)))
 
     def sample(self, scores: np.ndarray, n_sure: int) -> "Family":
-        """Draw each with a chance inverse to its rank, and raise its prior to stand for those not drawn."""
-        chances = np.empty(len(scores))
-        chances[np.argsort(-scores)] = np.minimum(n_sure / np.arange(1, len(scores) + 1), 1)
+        """Draw each with a chance inverse to the rank of its score in the whole family."""
+        order, ranks = np.argsort(-scores - np.log(self.chances)), np.empty(len(scores))
+        ranks[order] = np.cumsum(1 / self.chances[order])
+        return self.thinned(np.minimum(n_sure / ranks, self.chances))
+
+    def thinned(self, chances: np.ndarray) -> "Family":
+        """Lower the members' chances, and raise the prior of those left to stand for the rest."""
         drawn = np.flatnonzero(self.numbers * golden % 1 < chances)  # evenly spread, and always the same
-        return Family(self.gain[:, drawn], (self.log_prior - np.log(chances))[drawn], drawn, chances[drawn])
+        log_prior = self.log_prior + np.log(self.chances / chances)
+        return Family(self.gain[:, drawn], log_prior[drawn], self.numbers[drawn], chances[drawn])
 
     def explained(self, whitener: np.ndarray, white: np.ndarray) -> np.ndarray:
         """Return how much of the misfit each explains, and what it adds to the log determinant."""
@@ -154,6 +160,10 @@ class Hypotheses:
         channels = channels / np.linalg.norm(channels, axis=1, keepdims=True).clip(1e-6) * len(error) ** 0.5
         self._channels = Family.whole(channels[None], np.full(len(channels), CHANNEL_ODDS / len(channels)))
         self.gain = self._places.gain.transpose(2, 0, 1)
+        self._coarse = tuple(
+            each.thinned(each.chances * min(_COARSE_PLACES / len(power), 1))
+            for each in (self._places, self._pairs)
+        )
 
     def unpaired(self) -> "Hypotheses":
         """Return a copy in which no pair is possible."""
@@ -162,11 +172,16 @@ class Hypotheses:
         return alone
 
     def scan(
-        self, measured: np.ndarray, noise: np.ndarray, size: float, dof: float, among: Shortlist | None = None
+        self,
+        measured: np.ndarray,
+        noise: np.ndarray,
+        size: float,
+        dof: float,
+        among: Shortlist | Literal["all", "coarse"] = "all",
     ) -> Scan:
         """Weigh the hypotheses for a map of shape (N,), with V = `noise` and τ = `size`.
 
-        Every one is weighed, unless an earlier scan's shortlist is given and still holds the likeliest.
+        A coarse sample or an earlier scan's shortlist stands for all, as long as it holds the likeliest.
         """
         error = (self._head_error * size) ** 2 * self.error
         whitener = whitener_of(noise + error)
@@ -176,7 +191,8 @@ class Hypotheses:
         def log_likelihood(explained: np.ndarray, growth: np.ndarray) -> np.ndarray:
             return log_student((white @ white - explained).clip(0), log_volume + growth, len(white), dof)
 
-        families = [*(among or (self._places, self._pairs)), self._channels]
+        anew = {"all": (self._places, self._pairs), "coarse": self._coarse}
+        families = [*(anew[among] if isinstance(among, str) else among), self._channels]
         scores = [each.log_prior + log_likelihood(*each.explained(whitener, white)) for each in families]
         eyes = whitener_of(np.eye(len(white)) + whitener @ self._eyes @ whitener.T)
         rest, growth = eyes @ white, -2 * np.log(eyes.diagonal()).sum(keepdims=True)
@@ -190,9 +206,11 @@ class Hypotheses:
             return self.scan(measured, noise, size, dof)
         single, paired = np.zeros(self.gain.shape[2]), np.zeros(len(self.left))
         single[families[0].numbers], paired[families[1].numbers] = shares[:2]
-        if among is None:
-            among = self._places.sample(scores[0], _SURE_PLACES), self._pairs.sample(scores[1], _SURE_PAIRS)
-            parts[:2] = [(f, s[f.numbers] / f.chances) for f, s in zip(among, shares, strict=False)]
+        if isinstance(among, str):
+            among = families[0].sample(scores[0], _SURE_PLACES), families[1].sample(scores[1], _SURE_PAIRS)
+            for index, short in enumerate(among):
+                rows = np.searchsorted(families[index].numbers, short.numbers)
+                parts[index] = short, shares[index][rows] * families[index].chances[rows] / short.chances
         covariance = ocular * self._eyes + sum(family.covariance(share) for family, share in parts)
         log_evidence = float(joined.max() + np.log(weights.sum()))
         return Scan(log_evidence, single, paired, size**2 * covariance + error, among)

@@ -45,7 +45,7 @@ def test_draws_have_the_joint_covariance(field):
 def test_newtons_step_finds_the_mean_of_gaussian_sites(field, monkeypatch):
     monkeypatch.setattr("eeg_stss.ep.lowrank.markov_chain._CG_ERROR", 1e-6)
     slopes = np.random.default_rng(1).standard_normal((N_FRAMES, 16))
-    step = field.newton_step(slopes, sites(), np.zeros((N_FRAMES, field.n_modes)))
+    step = field.newton_step(field.deviation_transposed(slopes), sites())
     np.testing.assert_allclose(
         field.deviation(step).ravel(), written_out(field)[0] @ slopes.ravel(), atol=0.01
     )
@@ -56,3 +56,11 @@ def test_leaving_out_barely_informed_modes_changes_little():
     ratio = LatentCovariance.given(FIELDS[0], sites(), 0.3).marginals().ravel() / exact
     assert 0 < abs(ratio - 1).max() < 0.1
     np.testing.assert_allclose(LatentCovariance.given(FIELDS[0], 0 * sites(), 0.3).marginals(), 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize("field", FIELDS)
+def test_precision_that_is_added_at_some_sources_is_like_any_other(field):
+    some = np.arange(16) % 3 == 0
+    before = LatentCovariance.given(field, sites() * np.where(some, 0.5, 1) + 1e-9, 0.0)
+    after = before.only(some).plus(0.5 * sites()[:, some]).marginals()
+    np.testing.assert_allclose(after, written_out(field)[0].diagonal().reshape(4, 16)[:, some], atol=1e-6)

@@ -10,7 +10,7 @@ from scipy.special import logsumexp, ndtr
 from scipy.stats import multivariate_normal
 
 from eeg_stss import solve
-from eeg_stss.ep.lowrank import sweep
+from eeg_stss.ep.lowrank import active_set, solver
 from eeg_stss.ep.lowrank.solver import Settings, fit
 from tests.ep.made import make_field, make_model, paper_arguments
 
@@ -38,6 +38,42 @@ def test_without_approximations_it_is_the_dense_solver(field):
     np.testing.assert_allclose(fast.mean[:, 0, 0].T, dense.mean, atol=1e-4)
     np.testing.assert_allclose(fast.var[:, 0, 0].T, dense.var, atol=1e-4)
     assert fast.log_evidence == pytest.approx(dense.log_evidence, abs=1e-3)
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """Hold more sites than by default, and list the share that is held in each round."""
+    shares, choose = [], solver._Rounds._choose
+
+    def recording(*arguments):
+        active, accelerator = choose(*arguments)
+        shares.append(1 - active.chosen.mean())
+        return active, accelerator
+
+    monkeypatch.setattr(solver._Rounds, "_choose", recording)
+    monkeypatch.setattr(solver, "_LIKELY", 0.08)
+    monkeypatch.setattr(solver, "_MOST_ACTIVE", 1.0)
+    return shares
+
+
+def test_with_sites_held_it_is_still_the_dense_solver(held, monkeypatch):
+    monkeypatch.setattr(solver, "_LIKELY", 0.2)
+    model = make_model(make_field())
+    arrays, prior = paper_arguments(model)
+    dense, fast = solve(*arrays, **prior, tol=1e-8), fit(model, EXACT)
+    assert fast.converged and max(held) > 0.3
+    np.testing.assert_allclose(fast.support.T, dense.support, atol=1e-4)
+    np.testing.assert_allclose(fast.mean[:, 0, 0].T, dense.mean, atol=1e-4)
+
+
+def test_holding_most_sites_of_a_sparse_problem_moves_no_fixed_point(held, monkeypatch):
+    model = make_model(make_field(sizes=(40, 40), mu0=-3.5), n_sensors=40, slab=(2.0, 0.5), n_axes=2)
+    quick = fit(model, Settings(tol=1e-6))
+    assert quick.converged and quick.support.max() > 0.9 and max(held) > 0.8
+    monkeypatch.setattr(solver, "_FEWEST_ACTIVE", 1.0)
+    plain = fit(model, Settings(tol=1e-6))
+    assert held[-1] == 0 and quick.log_evidence == pytest.approx(plain.log_evidence, abs=1e-3)
+    np.testing.assert_allclose(quick.support, plain.support, atol=1e-4)
 
 
 def test_its_defaults_stay_close_to_the_dense_solver():
@@ -71,7 +107,7 @@ def test_single_precision_batches_and_threads_change_nothing(monkeypatch):
     expected = fit(model, Settings(tol=1e-5))
     field = model.field
     field = replace(field, mu0=np.float32(field.mu0), roots=tuple(map(np.float32, field.roots)))
-    monkeypatch.setattr(sweep, "_BATCH_ENTRIES", 2 * model.gain.size)
+    monkeypatch.setattr(active_set, "_BATCH_ENTRIES", 2 * model.gain.size)
     with ThreadPoolExecutor(2) as pool:
         found = fit(
             replace(model, gain=np.float32(model.gain), field=field), Settings(tol=1e-4), run=pool.map
