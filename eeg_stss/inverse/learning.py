@@ -67,8 +67,7 @@ class Learning:
             curvature = sweep.curvature.sum() - np.vdot(coupling, absorbed)
             return self._score_unit * float(sweep.slope.sum()), self._score_unit**2 * max(float(curvature), 0)
         if name == "amplitude_nam":
-            misfit, expected = sweep.slab_terms.sum((0, 2))
-            return float(misfit - expected), 0.5 * expected
+            return float(sweep.excess.sum()), 0.5 * float(sweep.slab_terms[:, 1].sum())
         nudged = replace(self.values, **{name: getattr(self.values, name) * np.exp(_NUDGE)})
         size = float(np.square(state.now.innovations).sum())
         if name == "length_mm":

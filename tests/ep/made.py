@@ -1,7 +1,11 @@
 """Small problems for the cortex-scale solver, and their matrices written out."""
 
+from itertools import product
+
 import numpy as np
 from scipy import linalg, sparse
+from scipy.special import logsumexp, ndtr
+from scipy.stats import multivariate_normal
 
 from eeg_stss.ep.lowrank.markov_chain import Field
 from eeg_stss.ep.lowrank.model import Model
@@ -39,6 +43,19 @@ def make_model(field, *, n_sensors=10, n_frames=4, slab=(2.0,), n_axes=1, noise=
     data = np.einsum("nod,fkod,fd->fkn", gain, x, active)
     data += np.sqrt(noise) * rng.standard_normal(data.shape)
     return Model(gain=gain, data=data, slab=slab, noise=np.full(len(slab), noise), field=field)
+
+
+def enumerated(model):
+    """The exact support and log evidence of a model of one frame, from a list of every support."""
+    field, (n_sensors, _, n_sources) = model.field, model.gain.shape
+    gamma = field.mu0 + field.spatial(np.random.default_rng(0).standard_normal((5000, field.n_modes)))
+    supports, logs = np.array(list(product([0, 1], repeat=n_sources))), []
+    for z in supports:
+        sources = np.einsum("nod,mod,d->nm", model.gain, model.gain, z) + model.error_cov[0]
+        logs.append(np.log(ndtr(gamma * (2 * z - 1)).prod(1).mean()))
+        for y, slab, noise in zip(model.data[0], model.slab, model.noise, strict=True):
+            logs[-1] += multivariate_normal.logpdf(y, cov=slab * sources + noise * np.eye(n_sensors))
+    return np.exp(logs - logsumexp(logs)) @ supports, logsumexp(logs)
 
 
 def paper_arguments(model):

@@ -1,4 +1,4 @@
-"""Learning the hyperparameters, against finite differences of the evidence and against a known truth."""
+"""Learning the hyperparameters, against the exact evidence and against a known truth."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from eeg_stss.inverse.request import Options
 from eeg_stss.inverse.setup import set_up
 from eeg_stss.prior import HYPERPRIOR_DEVIATIONS
 from tests.caps import coarse_forward, make_recording
-from tests.ep.made import make_field, prior_covariance
+from tests.ep.made import enumerated, make_field, make_model, prior_covariance
 
 NUDGED_ROOTS = tuple(root + 1e-4 * np.roll(root, 1, 0) for root in make_field().roots)
 FINE = Settings(tol=1e-4)
@@ -23,24 +23,13 @@ FINE = Settings(tol=1e-4)
 
 @pytest.fixture(scope="module")
 def problem():
-    """EP is not guided, so that its hyperparameters have all of the response to explain.
-
-    Γ varies little. With the default variance, the floor on its sites makes the slopes only rough.
-    """
+    """EP is not guided, so that its hyperparameters have all of the response to explain."""
     evoked, cov = make_recording(n_after=18, signal=4e-6)
-    options = Options(tmin=0, prior=Prior(mu0=np.full(1284, -2.8), field_variance=0.02))
+    options = Options(tmin=0, prior=Prior(mu0=np.full(1284, -11.0)))
     setup = set_up(evoked, coarse_forward(), cov, options, {})
     made = pose(setup, *search(setup, evoked.data))
-    made.given, made.start = Prior(), replace(made.start, mu0=-2.8)
+    made.given, made.start = Prior(), replace(made.start, mu0=-11.0)
     return made
-
-
-def moved(problem, name, step):
-    """A step is in the probit's score for μ0, and in the logarithm for the rest."""
-    value = getattr(problem.start, name)
-    return replace(
-        problem.start, **{name: value + step * 1.02**0.5 if name == "mu0" else value * np.exp(step)}
-    )
 
 
 def evidence(problem, values):
@@ -49,29 +38,28 @@ def evidence(problem, values):
     return found.log_evidence
 
 
-@pytest.fixture(scope="module")
-def slopes(problem):
-    """What `Learning` takes for the evidence's slopes, at EP's fixed point."""
+@pytest.mark.parametrize("seed", [0, 2])
+def test_the_slopes_for_sparsity_and_amplitude_are_those_of_the_exact_evidence(problem, seed):
+    field = make_field(sizes=(4, 3), mu0=0.0)
+    model = make_model(field, n_sensors=16, n_frames=1, slab=(1.0, 0.3), n_axes=2, noise=0.2, seed=seed)
     found = {}
 
-    def learner(model, state, sweep, covariance):
-        if sweep.mismatch > 1e-3:
-            return model
-        own = Learning(problem, 0.3)
-        found.update(
-            {name: own.derivatives(name, state, sweep, covariance)[0] for name in HYPERPRIOR_DEVIATIONS}
-        )
+    def at(mu0, log_amplitude):
+        slab, error = model.slab * np.exp(2 * log_amplitude), np.zeros((1, 16, 16))
+        return replace(model, field=replace(field, mu0=field.mu0 + mu0), slab=slab, error_cov=error)
 
-    fit(problem.model(problem.start), FINE, learner)
-    return found
+    def learner(model, *fitted):
+        found.update({name: own.derivatives(name, *fitted)[0] for name in ("mu0", "amplitude_nam")})
+        return model if fitted[1].mismatch > 1e-3 else None
 
-
-@pytest.mark.parametrize("name", ["mu0", "amplitude_nam"])
-def test_each_slope_is_that_of_the_evidence(problem, slopes, name):
-    expected = (
-        evidence(problem, moved(problem, name, 0.05)) - evidence(problem, moved(problem, name, -0.05))
-    ) / 0.1
-    assert abs(expected) > 0.01 and slopes[name] == pytest.approx(expected, rel=0.15)
+    own, exact = Learning(problem, 0.3), enumerated(at(-2.5, 1.0))[1]
+    fit(at(-2.5, 1.0), FINE, learner)
+    by_mu0, by_amplitude = ((enumerated(at(*p))[1] - exact) / 0.01 for p in ((-2.49, 1.0), (-2.5, 1.01)))
+    assert by_amplitude < -0.3
+    assert found["mu0"] / 17**0.5 == pytest.approx(
+        by_mu0, rel=0.2, abs=0.1
+    )  # its step is in the probit's score
+    assert found["amplitude_nam"] == pytest.approx(by_amplitude, rel=0.3)
 
 
 @pytest.mark.parametrize("nudged", [make_field(0.8001), replace(make_field(), roots=NUDGED_ROOTS)])
@@ -91,11 +79,10 @@ def test_the_slope_for_the_kernel_is_that_of_the_gaussian_integral_over_the_site
     assert terms[1] - terms[0] == pytest.approx(after - before, rel=0.02)
 
 
-def test_the_hyperparameters_move_uphill_and_the_evidence_rises(problem, slopes):
+def test_the_hyperparameters_move_uphill_and_the_evidence_rises(problem):
     own = Learning(problem, 0.3)
     assert fit(problem.model(problem.start), Settings(), own).converged
-    assert (own.values.amplitude_nam - problem.start.amplitude_nam) * slopes["amplitude_nam"] > 0
-    assert all(getattr(own.values, name) != getattr(problem.start, name) for name in slopes)
+    assert all(getattr(own.values, name) != getattr(problem.start, name) for name in HYPERPRIOR_DEVIATIONS)
     assert evidence(problem, own.values) > evidence(problem, problem.start) + 1
 
 

@@ -22,6 +22,8 @@ class Slab:
     cavity : Natural, shape (K, O, P)
     var, mean : array, shape (K, O, P)
         The moments of x if its source is active.
+    second_moments : array, shape (P,)
+        E[x²] of an active source, summed over its group.
     log_odds : array, shape (P,)
         log L, the evidence for the slab over the spike.
     """
@@ -34,17 +36,14 @@ class Slab:
         self.var = 1 / (1 + self.cavity.precision)
         self.mean = self.var * self.cavity.shift
         self.log_odds = 0.5 * (self.mean * self.cavity.shift + np.log(self.var)).sum((0, 1))
-
-    def second_moments(self) -> np.ndarray:
-        """Return E[x²] of an active source, summed over its group."""
-        return (self.var + self.mean**2).sum((0, 1))
+        self.second_moments = (self.var + self.mean**2).sum((0, 1))
 
     def centred_step(self, log_support: np.ndarray, log_site_var: np.ndarray) -> np.ndarray:
         """Return Newton's step in log λ towards the tilted second moment."""
         fitted = self.site_var * self._shift**2
         second = (self._kept + fitted).sum((0, 1))  # the approximation's second moment, over λ
         growth = (self._kept * (self._kept + 2 * fitted)).sum((0, 1)) / second
-        return (log_support + np.log(self.second_moments() / second) - log_site_var) / growth
+        return (log_support + np.log(self.second_moments / second) - log_site_var) / growth
 
     def free_site(self, support: np.ndarray) -> Moments:
         """Return the paper's site, as the dense solver forms it."""

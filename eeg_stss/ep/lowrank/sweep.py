@@ -41,6 +41,9 @@ class Sweep:
         As in `Probit`. A site's log λ follows its cavity on γ at this rate.
     curvature : array, shape (P,)
         For Newton's step on Γ. It changes no fixed point.
+    excess : array, shape (P,)
+        The expected sum of x² − 1 over an active source's coefficients, in units of the slab, times its
+        support. Its sum is the evidence's slope for the log of the slab's deviation.
     step : array
         Shaped like ``state.vector``. Its step in log λ is for the cavity on γ as it stands.
     field_step : array, shape (P,)
@@ -67,7 +70,7 @@ class Sweep:
         (n_frames, n_bands, _), n_sites, dtype = model.data.shape, len(state.cavity_var), model.gain.dtype
         self._site_var = state.site_var
         self._cavity_mean = active.mu0 + active.deviation(state.now.innovations) - state.now.offset
-        self.support, self.slope, self.on_slope, self.curvature = np.empty((4, n_sites), dtype)
+        self.support, self.slope, self.on_slope, self.curvature, self.excess = np.empty((5, n_sites), dtype)
         self.step = np.empty_like(state.vector)
         self.noise_terms, self.slab_terms = np.empty((2, n_frames, 2, n_bands))
         self.totals = None
@@ -93,6 +96,7 @@ class Sweep:
     def put(self, sites: np.ndarray, later: "Sweep") -> None:
         """Take what learning needs from a later sweep over some of the sites."""
         self.slope[sites], self.curvature[sites] = later.slope, later.curvature
+        self.excess[sites] = later.excess
         self.noise_terms, self.slab_terms = later.noise_terms, later.slab_terms
 
     def _update(
@@ -119,6 +123,7 @@ class Sweep:
         self.support[sites], self.slope[sites] = tilted.support, tilted.slope
         self.on_slope[sites], step.precision[sites] = link.on_slope, precision - now.precision[sites]
         self.curvature[sites] = data.curvature + precision
+        self.excess[sites] = tilted.support * (slab.second_moments - slab.var[..., 0].size)
         self.noise_terms[frames], self.slab_terms[frames] = data.noise_terms, data.slab_terms
         if self.totals is not None:
             scale, support = model.slab[:, None, None].astype(var.dtype), tilted.support

@@ -2,17 +2,14 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pytest
-from scipy.special import logsumexp, ndtr
-from scipy.stats import multivariate_normal
 
 from eeg_stss import solve
 from eeg_stss.ep.lowrank import active_set, solver
 from eeg_stss.ep.lowrank.solver import Settings, fit
-from tests.ep.made import make_field, make_model, paper_arguments
+from tests.ep.made import enumerated, make_field, make_model, paper_arguments
 
 EXACT = Settings(tol=1e-7, max_iter=3000, centred=False, threshold=0.0)
 
@@ -90,16 +87,10 @@ def test_groups_of_bands_and_orientations_match_enumeration(seed):
     field = make_field(sizes=(4, 3), mu0=-1.0)
     model = make_model(field, n_sensors=16, n_frames=1, slab=(1.0, 0.3), n_axes=2, noise=0.2, seed=seed)
     model = replace(model, error_cov=0.05 * np.eye(16)[None])
-    gamma = field.mu0 + field.spatial(np.random.default_rng(0).standard_normal((5000, field.n_modes)))
-    supports, logs = np.array(list(product([0, 1], repeat=7))), []
-    for z in supports:
-        sources = np.einsum("nod,mod,d->nm", model.gain, model.gain, z) + model.error_cov[0]
-        logs.append(np.log(ndtr(gamma * (2 * z - 1)).prod(1).mean()))
-        for y, slab, noise in zip(model.data[0], model.slab, model.noise, strict=True):
-            logs[-1] += multivariate_normal.logpdf(y, cov=slab * sources + noise * np.eye(16))
+    support, log_evidence = enumerated(model)
     found = fit(model, Settings())
-    assert abs(found.support[0] - np.exp(logs - logsumexp(logs)) @ supports).mean() < 0.04
-    assert found.log_evidence == pytest.approx(logsumexp(logs), abs=0.6)
+    assert abs(found.support[0] - support).mean() < 0.04
+    assert found.log_evidence == pytest.approx(log_evidence, abs=0.6)
 
 
 def test_single_precision_batches_and_threads_change_nothing(monkeypatch):
