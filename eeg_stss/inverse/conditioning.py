@@ -73,6 +73,8 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
     whitener = np.linalg.inv(lower)
     values, vectors = np.linalg.eigh(whitener @ noise.covariances @ whitener.T)
     levels = np.where(noise.informative, noise.level, 1.0)
+    if given is not None and response.trials is None and not response.segment.quiet.any():
+        levels[:] = 0  # all that was learned beyond `given` comes from the window, and may be a weak source
     for k, (band, level) in enumerate(zip(noise.band, levels, strict=True)):
         white = vectors[band].T @ whitener @ coefficients[k]
         white /= np.sqrt(np.maximum(level * values[band] / NOISE_CEILING, 1))
