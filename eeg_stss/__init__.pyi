@@ -1,3 +1,4 @@
+from .api.group import localize_group
 from .api.localize import localize, localize_epochs
 from .api.read import read_recording
 from .api.result import GroupResult, Result, read_result
@@ -16,6 +17,7 @@ __all__ = [
     "evidence_gradient",
     "localize",
     "localize_epochs",
+    "localize_group",
     "read_recording",
     "read_result",
     "sample_prior",

@@ -112,6 +112,15 @@ EVEN_DEPTH = 0.5  # how far depth weights are evened out within a generator, whi
 LEAST_PRESENCE = 1e-3  # the probability of a response that the search has missed altogether
 COMPETING_POWER = 1.5  # in depth weighting, the power of the rest of the cortex over that of the noise
 
+# How people scatter around their population.
+PERSON_SCATTER_MM = 8.0  # along each axis: how far a functional area varies after cortices are aligned
+MOMENT_SCATTERS = (0.2, 0.35, 0.6, 1.0)  # of the population's moment: how much strength and folds may vary
+LEAKS = (0.0, 0.1, 0.2)  # of that moment: what a person without the generator may show there beyond noise
+NOISE_FACTORS = (0.7, 1.4, 2.8)  # by which their noise at its time course may differ from that at others
+MOMENT_DOF = 6.0  # of the Student's t around that, whose tails make room for an odd person
+REVERSED = 0.05  # the share of the people without a generator who show it with the opposite sign
+REAL_P_EXPONENT = 0.25  # a real source's p-value is below p with probability p to this power: half at 0.06
+
 # Each number's largest value. All are at least zero, and those in _POSITIVE above it.
 _LARGEST = {
     "amplitude_nam": 1e30,

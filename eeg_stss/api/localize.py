@@ -1,12 +1,13 @@
 """Localize evoked responses and epochs."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import mne
 import numpy as np
 
 from .._util.messages import record_warnings
-from ..head.anatomy import PathLike
+from ..head.anatomy import Anatomy, PathLike
+from ..inverse.group.summary import Summary, summarize
 from ..inverse.inference import infer
 from ..inverse.request import Options
 from ..inverse.setup import Heads, set_up
@@ -14,7 +15,6 @@ from ..io.averaging import Condition, epochs_condition
 from ..prior import DEPTH, Prior
 from ..sensors.covariance import trial_covariance
 from ..sensors.rank import Rank
-from ..sensors.trials import Trials
 from .result import Result
 
 
@@ -80,11 +80,8 @@ def localize(
         difference = eeg_stss.localize(epochs, contrast="left - right", tmin=0.05, tmax=0.3)
     """
     options = Options.among(locals())
-    with mne.use_log_level(verbose), record_warnings():
-        condition = _condition(evoked, contrast)
-        result = _localize(condition.evoked, forward, noise_cov, options, {}, condition.trials())
-        result.provenance.update(condition.provenance())
-        return result
+    with mne.use_log_level(verbose):
+        return localize_person(evoked, contrast, forward, noise_cov, options)
 
 
 def localize_epochs(
@@ -131,6 +128,37 @@ def localize_epochs(
         return [_localize(evoked, forward, noise_cov, options, heads) for evoked in epochs]
 
 
+def localize_person(
+    given: object,
+    contrast: str | None,
+    forward: mne.Forward | None,
+    noise_cov: mne.Covariance | None,
+    options: Options,
+    place_odds: Callable[[Anatomy], np.ndarray] | None = None,
+) -> Result:
+    """Do the work of `localize`, alone or under the prior of a group."""
+    with record_warnings():
+        condition = _condition(given, contrast)
+        setup = set_up(condition.evoked, forward, noise_cov, options, {}, condition.trials(), place_odds)
+        result = Result._of(infer(setup, setup.inputs.evoked.data, condition.evoked.comment))
+    result.provenance.update(condition.provenance())
+    if place_odds is not None:
+        result.provenance["settings"]["group_prior"] = True
+    return result
+
+
+def summarize_person(
+    given: object,
+    contrast: str | None,
+    forward: mne.Forward | None,
+    noise_cov: mne.Covariance | None,
+    options: Options,
+) -> Summary:
+    """Return what a group needs of one person."""
+    condition = _condition(given, contrast)
+    return summarize(set_up(condition.evoked, forward, noise_cov, options, {}, condition.trials()))
+
+
 def _condition(given: object, contrast: str | None) -> Condition:
     """Return what to localize, and its trials. The command line gives a `Condition` that it has read."""
     if contrast is not None and not isinstance(contrast, str):
@@ -151,10 +179,9 @@ def _localize(
     noise_cov: mne.Covariance | None,
     options: Options,
     heads: Heads,
-    trials: Trials | None = None,
 ) -> Result:
     with record_warnings():
-        setup = set_up(evoked, forward, noise_cov, options, heads, trials)
+        setup = set_up(evoked, forward, noise_cov, options, heads)
         return Result._of(infer(setup, setup.inputs.evoked.data, evoked.comment))
 
 

@@ -58,6 +58,8 @@ class _Outputs(Maps):
 
         Other Parameters
         ----------------
+        member : str | None
+            For a group, the name of a member to show instead.
         layer : "activity" | "probability" | "uncertainty"
             The map to show. By default, the activity.
         surface : "inflated" | "folded"
@@ -168,13 +170,17 @@ class Result(SubjectMaps, _Outputs):
 
 
 class GroupResult(GroupMaps, _Outputs):
-    """One condition's maps across subjects, on fsaverage with 2,562 vertices a hemisphere.
+    """One condition across subjects, on fsaverage with 2,562 vertices a hemisphere.
+
+    It comes from `localize_group`, or from ``eeg-stss batch``. Without ``--group``, that command only
+    averages separate results, and its group result has neither patches nor members.
 
     Attributes
     ----------
     stc : SourceEstimate
         The mean over subjects of the posterior mean's magnitude, in A·m. Signs are dropped first: they
-        follow each subject's folds, and would cancel.
+        follow each subject's folds, and would cancel. If two groups are compared, the difference of their
+        means.
     support : SourceEstimate
         The expected share of subjects in whom each vertex is active at each time: the mean of their supports.
     std : SourceEstimate
@@ -186,10 +192,22 @@ class GroupResult(GroupMaps, _Outputs):
         JSON values under "inputs" and "versions".
     """
 
+    @property
+    def members(self) -> Sequence[Result]:
+        """Each person's result under the group's prior, in the order of ``subjects``.
+
+        That prior was learned from other people. Those of a batch are read from their files as needed.
+        """
+        return cast(Sequence[Result], self._members)
+
     def export(
         self, prefix: PathLike, *, formats: str | Sequence[str] | None = None, overwrite: bool = False
     ) -> list[Path]:
-        """Write the three maps as "stc" and "gifti", like `Result.export`."""
+        """Write the three maps as "stc" and "gifti", like `Result.export`.
+
+        A group with patches also writes "tsv": a table of those, and a tidy one with a row for each person
+        and patch or region.
+        """
         return export(self, prefix, formats, overwrite)
 
 
@@ -206,7 +224,7 @@ def read_result(fname: PathLike) -> Result | GroupResult:
     Returns
     -------
     result : Result | GroupResult
-        A group result for the files under a batch's ``group/``.
+        A group result for the file of a group.
 
     Raises
     ------
@@ -215,5 +233,5 @@ def read_result(fname: PathLike) -> Result | GroupResult:
     ValueError
         If it is no eeg-stss result, or has a newer format than this version reads.
     """
-    maps = read_maps(fname)
+    maps = read_maps(fname, Result._of)
     return GroupResult._of(maps) if isinstance(maps, GroupMaps) else Result._of(maps)

@@ -3,8 +3,10 @@
 import warnings
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import partial
 
 import mne
 from tqdm import tqdm
@@ -14,6 +16,7 @@ from ..pipeline.discover import discover
 from ..pipeline.folder import Folder
 from ..pipeline.groups import write_groups
 from ..pipeline.job import Job, Outcome
+from ..pipeline.joint import write_models
 from ..pipeline.plan import Task, plan
 from ..pipeline.products import count, write_summary
 from ..pipeline.workers import on_dask, on_joblib
@@ -26,7 +29,7 @@ def execute(arguments: Namespace) -> bool:
         warn("--jobs is not used with --scheduler: the cluster's workers set how much runs at once.")
     if arguments.scheduler == "":
         raise UsageError("--scheduler is empty. Give the address that `dask scheduler` prints.")
-    jobs = discover(arguments.inputs, template_job(arguments))
+    jobs = discover(arguments.inputs, template_job(arguments), arguments.group_by)
     folder = Folder(arguments.out)
     if arguments.dry_run:
         return _list(plan(jobs, folder, keep=False))
@@ -47,6 +50,10 @@ def execute(arguments: Namespace) -> bool:
                 for group in write_groups(tasks, outcomes):
                     groups.append(group)
                     _print("Group", group)
+                if tasks[0].job.products.summary:
+                    for group in write_models(tasks, outcomes, partial(_under_priors, arguments)):
+                        groups.append(replace(group, condition=f"{group.condition}, one model for all"))
+                        _print("Group model", group)
         finally:
             write_summary(folder.path, rows(), groups)
     return _conclude([outcome for _, outcome in rows()], groups, folder)
@@ -64,18 +71,31 @@ def _localize(tasks: Sequence[Task], outcomes: list[list[Outcome]], arguments: N
     if not left:
         return
     chosen = [tasks[index] for index in left]
-    work = (
-        on_dask(chosen, arguments.scheduler)
-        if arguments.scheduler
-        else on_joblib(chosen, arguments.jobs or 1)
-    )
-    warnings.filterwarnings("ignore", module="joblib")  # of the tasks that Ctrl-C cancels
-    with closing(work), tqdm(total=len(left), unit="recording", leave=False, disable=None) as bar:
+    with _on_workers(chosen, arguments) as work:
         for number, (index, own) in enumerate(work, 1):
             outcomes[left[index]] = own
-            bar.update()
             for outcome in own:
                 _print(f"[{number}/{len(left)}] {chosen[index].job.label}", outcome)
+
+
+def _under_priors(arguments: Namespace, tasks: Sequence[Task]) -> list[list[Outcome]]:
+    outcomes = [task.settled() for task in tasks]
+    left = [index for index, own in enumerate(outcomes) if own is None]
+    console.say(f"{count(len(tasks), 'recording')} under the group's prior, {len(left)} to do")
+    with _on_workers([tasks[index] for index in left], arguments) as work:
+        for index, own in work if left else ():
+            outcomes[left[index]] = own
+    return [own or [] for own in outcomes]
+
+
+@contextmanager
+def _on_workers(tasks: Sequence[Task], arguments: Namespace) -> Iterator[Iterable[tuple[int, list[Outcome]]]]:
+    work = (
+        on_dask(tasks, arguments.scheduler) if arguments.scheduler else on_joblib(tasks, arguments.jobs or 1)
+    )
+    warnings.filterwarnings("ignore", module="joblib")  # of the tasks that Ctrl-C cancels
+    with closing(work), tqdm(work, total=len(tasks), unit="recording", leave=False, disable=None) as bar:
+        yield bar
 
 
 def _print(who: str, outcome: Outcome) -> None:

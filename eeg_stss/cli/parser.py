@@ -49,7 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
         "input",
         type=_path,
         metavar="INPUT",
-        help="averages, epochs or raw data: FIF, EDF, BDF, BrainVision, EEGLAB or what else MNE reads",
+        help="averages, epochs or raw data: FIF, EDF, EEGLAB, ERPLAB, FieldTrip, BrainVision, MFF or text",
     )
     _add_job_options(run)
 
@@ -62,6 +62,17 @@ def build_parser() -> argparse.ArgumentParser:
         nargs="+",
         metavar="INPUT",
         help="recordings, tables of subjects (CSV or TSV, with a column named file) or BIDS folders",
+    )
+    add = batch.add_argument_group("the group").add_argument
+    add(
+        "--group",
+        action="store_true",
+        help="also fit one model for each condition, with prevalence and a test",
+    )
+    add(
+        "--group-by",
+        metavar="COLUMN",
+        help="do so for the two groups that this column names, and compare them",
     )
     add = batch.add_argument_group("workers").add_argument
     add("--jobs", type=_jobs, metavar="N", help="recordings at once; -1 is one for each core (default: 1)")
@@ -97,7 +108,10 @@ def template_job(arguments: argparse.Namespace) -> Job:
         read = ReadOptions(**reading)
     except ValueError as error:
         raise UsageError(error) from None
-    return Job(subject="", paths=(), read=read, model=model, products=Products(**given(Products)))
+    joint = arguments.command == "batch" and bool(arguments.group or arguments.group_by)
+    return Job(
+        subject="", paths=(), read=read, model=model, products=Products(**given(Products), summary=joint)
+    )
 
 
 def _add_job_options(parser: argparse.ArgumentParser) -> None:
@@ -175,6 +189,7 @@ def _add_job_options(parser: argparse.ArgumentParser) -> None:
 def _add_view_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("result", type=_path, metavar="RESULT", help="a -stss.h5 file, of one subject or of a group")
+    add("--member", metavar="NAME", help="show this member of a group instead")
     add("--layer", choices=("activity", "probability", "uncertainty"), help="default: activity")
     add("--surface", choices=("inflated", "folded"), help="default: inflated")
     add("--threshold", type=_number, metavar="P", help="hide what is less probable than this")
@@ -190,7 +205,7 @@ def _add_annot(add: Callable[..., object]) -> None:
         "--annot",
         type=file_or_name,
         metavar="ATLAS",
-        help="a FreeSurfer parcellation or .annot file that names regions (default: aparc, if at hand)",
+        help="a FreeSurfer parcellation or .annot file that names regions (default: Desikan-Killiany)",
     )
 
 

@@ -6,7 +6,7 @@ from ..api.result import read_result
 from ..pipeline.products import RESULT_ENDING
 from . import console
 
-_OPTIONS = ("layer", "surface", "threshold", "time", "annot", "subjects_dir")
+_OPTIONS = ("member", "layer", "surface", "threshold", "time", "annot", "subjects_dir")
 
 
 def execute(arguments: Namespace) -> bool:

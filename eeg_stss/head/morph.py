@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from nibabel import freesurfer
 from scipy import sparse
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, KDTree
 
 from .._util.cache import cached_arrays, fingerprint
 from . import template
@@ -63,6 +63,14 @@ def to_fsaverage(anatomy: Anatomy) -> tuple[sparse.csr_array, float]:
             weights @ sparse.csr_array((np.ones(len(points)), (points, surface.sources[points])), shape)
         )
     return sparse.csr_array(sparse.vstack(blocks)), scale
+
+
+def fsaverage_rows(anatomy: Anatomy) -> np.ndarray:
+    """Return the group's vertex for each source. One that the morph passes over takes its neighbour's."""
+    weights = to_fsaverage(anatomy)[0].tocsc()
+    reached = np.flatnonzero(weights.sum(0) > 0)
+    features = np.c_[anatomy.positions, 20 * anatomy.part_index]  # a hemisphere keeps to itself
+    return np.ravel(weights.argmax(0))[reached[KDTree(features[reached]).query(features)[1]]]
 
 
 def _select(surface: Surface) -> sparse.csr_array:

@@ -15,7 +15,8 @@ import mne
 from .._util.messages import warn
 from ..io.formats import header_file
 from ..io.readers.erp_table import is_erp_table
-from ..io.tables import Row, read_table, warn_of_twins
+from ..io.tables import Row, column_name, read_table, warn_of_twins
+from ..sensors.names import listing
 from .bids import bids_jobs
 from .job import Job
 from .names import absolute, channel_list, file_or_name, recording_name
@@ -44,16 +45,27 @@ def file_job(path: Path, template: Job) -> Job:
     return replace(template, subject=recording_name(path), paths=(path,))
 
 
-def discover(inputs: Sequence[Path], template: Job) -> list[Job]:
-    """Return a job for each recording, with the options of `template`. `inputs` are absolute."""
+def discover(inputs: Sequence[Path], template: Job, group_by: str | None = None) -> list[Job]:
+    """Return a job for each recording, with the options of `template`. `inputs` are absolute.
+
+    `group_by` is the column, in a table or in ``participants.tsv``, that names each subject's group.
+    """
     jobs: list[Job] = []
     for path in (match for pattern in inputs for match in _matches(pattern)):
         if path.suffix.lower() in TABLES and not is_erp_table(path, _FILE):
-            jobs += table_jobs(path, template)
+            jobs += table_jobs(path, template, group_by)
         elif path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS:
-            jobs += bids_jobs(path, template)
+            found = bids_jobs(path, template)
+            jobs += _with_participants(found, path, group_by) if group_by else found
+        elif group_by:
+            raise ValueError(
+                f"--group-by needs a table of subjects or a BIDS folder, and {path} is a recording. List the "
+                f"recordings in a table with the columns file and {group_by}."
+            )
         else:
             jobs.append(file_job(path, template))
+    if group_by:
+        _check_groups(jobs, group_by)
 
     alike = defaultdict(list)
     for job in jobs:
@@ -64,6 +76,27 @@ def discover(inputs: Sequence[Path], template: Job) -> list[Job]:
     return [same[0] for same in alike.values()]
 
 
+def _with_participants(jobs: list[Job], root: Path, column: str) -> list[Job]:
+    """Give each job its group. A derivative's table may be that of the dataset around it."""
+    folders = [root, *(folder.parent for folder in root.parents[:2] if folder.name == "derivatives")]
+    files = [folder / "participants.tsv" for folder in folders]
+    table = read_table(next(filter(Path.is_file, files), files[0]), ["participant_id", column_name(column)])
+    groups = {row["participant_id"].removeprefix("sub-"): row[column_name(column)] for row in table.rows}
+    return [replace(job, group=groups.get(job.subject.removeprefix("sub-"), "")) for job in jobs]
+
+
+def _check_groups(jobs: Sequence[Job], column: str) -> None:
+    if missing := [job.label for job in jobs if not job.group]:
+        raise ValueError(
+            f"These subjects have no {column}: {listing(missing)}. Fill it in, or leave them out."
+        )
+    if len(groups := sorted({job.group for job in jobs})) != 2:
+        raise ValueError(
+            f"--group-by compares two groups, and the column {column} has {len(groups)}: "
+            f"{listing(list(map(repr, groups)), 8)}. Spell each in one way, and list only two in a table."
+        )
+
+
 def _matches(pattern: Path) -> list[Path]:
     """Expand wildcards, which Windows leaves to the program. A pattern that matches nothing stays."""
     if pattern.exists():
@@ -72,9 +105,9 @@ def _matches(pattern: Path) -> list[Path]:
     return sorted(set(map(header_file, found))) or [pattern]
 
 
-def table_jobs(path: Path, template: Job) -> list[Job]:
+def table_jobs(path: Path, template: Job, group_by: str | None = None) -> list[Job]:
     """Return a job for each row. A cell that is filled in takes the place of the command line's option."""
-    table = read_table(path, required=[_FILE])
+    table = read_table(path, required=[_FILE, *([column_name(group_by)] if group_by else [])])
     if not 0 < len(table.rows) <= MAX_RECORDINGS:
         raise ValueError(
             f"{path} lists {len(table.rows):,} recordings, and a table holds from 1 to {MAX_RECORDINGS:,}. "
@@ -82,6 +115,7 @@ def table_jobs(path: Path, template: Job) -> list[Job]:
         )
     found = {key: [n for n in (key, *others) if n in table.columns] for key, others in _OPTIONAL.items()}
     columns = {key: names[0] for key, names in found.items() if names}
+    columns |= {"group": column_name(group_by)} if group_by else {}
     if unused := [name for name in table.columns if name not in ("file", *columns.values())]:
         mne.utils.logger.info(f"Columns of {path.name} that are not used: {', '.join(unused)}")
 
@@ -123,6 +157,7 @@ def _job(row: Row, columns: dict[str, str], template: Job) -> Job:
         template,
         subject=subject,
         session=cells.get("session", ""),
+        group=cells.get("group", ""),
         paths=(path,),
         model=replace(template.model, **model),
         read=replace(template.read, **read),

@@ -7,14 +7,14 @@ from dataclasses import asdict, replace
 
 from .._util.cache import fingerprint
 from .._util.messages import explain, record_warnings, warn
-from ..api.result import GroupResult, Result, read_result
+from ..api.result import GroupResult, Result
 from ..result.findings import WITH_FINDINGS
 from ..result.group import GroupBuilder
 from .folder import Folder
 from .job import Job, Outcome
 from .names import condition_names
 from .plan import Task
-from .products import RESULT_ENDING, publish
+from .products import RESULT_ENDING, publish, read_kind
 
 Member = tuple[Job, Outcome]
 
@@ -51,8 +51,7 @@ def _write(folder: Folder, stem: str, title: str, members: Sequence[Member]) -> 
     builder = GroupBuilder(title)
     left_out, with_findings = defaultdict(list), 0
     for job, outcome in members:
-        result = read_result(folder.path / outcome.files["result"])
-        assert isinstance(result, Result)
+        result = read_kind(folder.path / outcome.files["result"], Result)
         try:
             builder.add(result, job.subject)
             with_findings += bool(outcome.findings)

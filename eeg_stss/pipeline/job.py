@@ -48,6 +48,7 @@ class Products:
     report: bool = True  # the picture and the HTML page
     exports: tuple[str, ...] = ()
     annot: str | None = None
+    summary: bool = False  # what one model for the group needs of each result
     truth: Path | None = None  # simulated currents, to draw beside the estimate
 
 
@@ -61,6 +62,8 @@ class Job:
         The user's name for the subject, or else the file's.
     session : str
         The session and task, if the study has several. Group maps never mix them.
+    group : str
+        Which of two groups the subject is in, if they are compared.
     paths : tuple of Path
         Absolute. Several are runs whose trials are pooled.
     stem : str
@@ -71,6 +74,7 @@ class Job:
 
     subject: str
     session: str = ""
+    group: str = ""
     paths: tuple[Path, ...]
     read: ReadOptions = field(default_factory=ReadOptions)
     model: Model = Model()
@@ -96,7 +100,7 @@ class Outcome:
     code : str
         The fingerprint of the code that made it. Records of the first release have none.
     files : dict
-        File names in the output folder, under "result", "picture", "report" and "export N".
+        File names in the output folder, under "result", "picture", "report", "summary" and "export N".
     peak : str
         The answer in a sentence: how many findings there are, or a group's peak.
     findings, candidates : list of str

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from .._util.cache import fingerprint
@@ -40,6 +41,7 @@ class Task:
     model_key: str  # of all that a result depends on, beside the evoked response and its trials
     products_key: str
     digests: dict[str, str]  # the SHA-256 of each file of the recording
+    fields: dict[str, np.ndarray] | None = None  # a group's prior for each condition; the others are skipped
 
     @property
     def receipt_name(self) -> str:

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import mne
 
-from ..api.result import GroupResult, Result
+from ..api.result import GroupResult, Result, read_result
 from ..result.findings import NOTHING_IN_GROUP, Listed, split, subjects_with_findings, verdict
 from ..result.tables import region_cells, write_tsv
 from ..viz.report.index import Entry, write_index
 from .job import Job, Outcome, Products
+
+R = TypeVar("R", Result, GroupResult)
 
 RESULT_ENDING = "-stss.h5"
 _FIGURES = (
@@ -26,6 +29,13 @@ COLUMNS = (
     *("subject", "session", "condition", "status", "error", *_FIGURES, "warnings", "input", "result"),
     *_FINDINGS,
 )
+
+
+def read_kind(path: Path, kind: type[R]) -> R:
+    """Read a result that this batch wrote."""
+    result = read_result(path)
+    assert isinstance(result, kind)
+    return result
 
 
 def publish(
@@ -78,13 +88,21 @@ def publish(
     outcome = Outcome(
         condition=result.condition, files=files, figures=figures, warnings=list(result.warnings)
     )
-    if isinstance(result, GroupResult):
+    if isinstance(result, GroupResult) and result._findings is None:
         return replace(
             outcome, peak=NOTHING_IN_GROUP if subjects_with_findings(result) == 0 else f"Peak: {peak}."
         )
 
     patches = result.patches(annot=annot, subjects_dir=subjects_dir)
     findings, candidates = split(patches)
+    outcome = replace(
+        outcome,
+        peak=verdict(patches),
+        findings=list(map(str, findings)),
+        candidates=list(map(str, candidates)),
+    )
+    if isinstance(result, GroupResult):
+        return outcome
     fit = {
         "n_channels": len(result.predicted.ch_names),
         "nave": float(result.predicted.nave),
@@ -92,13 +110,7 @@ def publish(
         "n_iter": int(result.n_iter),
         "log_evidence": float(result.log_evidence),
     }
-    return replace(
-        outcome,
-        peak=verdict(patches),
-        findings=list(map(str, findings)),
-        candidates=list(map(str, candidates)),
-        figures=figures | fit | _finding_figures(findings, candidates),
-    )
+    return replace(outcome, figures=figures | fit | _finding_figures(findings, candidates))
 
 
 def _finding_figures(findings: list[Listed], candidates: list[Listed]) -> dict[str, object]:

@@ -14,9 +14,10 @@ import numpy as np
 from .._util.cache import fingerprint
 from .._util.messages import explain, record_warnings
 from ..api.result import Result, read_result
+from ..inverse.request import Options
 from ..io.read import Condition, read_guarded, read_runs
 from ..result.file import as_stored
-from .folder import Receipt
+from .folder import Folder, Receipt
 from .job import Model, Outcome
 from .names import condition_names
 from .plan import Task
@@ -36,6 +37,7 @@ def process(task: Task) -> Iterator[Outcome]:
         yield Outcome(error=explain(error))
         return
 
+    conditions = [each for each in conditions if task.fields is None or each.name in task.fields]
     receipt = folder.receipt(task.receipt_name)
     receipt.key, receipt.conditions = "", [condition.name for condition in conditions]
     receipt.names = condition_names({name: name for name in receipt.conditions}, receipt.names)
@@ -61,7 +63,8 @@ def _finish(
 ) -> Outcome:
     """Do what is left to do for a condition: nothing, its reports and exports, or everything."""
     job, folder, name = task.job, task.folder, condition.name
-    key = fingerprint(task.model_key, *_content(condition))
+    field = None if task.fields is None else task.fields[name]
+    key = fingerprint(task.model_key, *_content(condition), field)
     earlier = folder.intact(receipt, name)
     if earlier and earlier.key == key and receipt.products.get(name) == task.products_key:
         return earlier
@@ -71,7 +74,7 @@ def _finish(
     result = stored = _stored(path, key)
     if result is None:
         mne.utils.logger.info(f"Localizing {name!r}{count}")
-        result = _localize(condition, job.model, options())
+        result = _localize(condition, _with_head(condition, job.model, options()), field)
         origin = {
             "files": task.digests,
             "read": asdict(job.read),
@@ -86,6 +89,8 @@ def _finish(
     outcome = publish(
         result, folder.path, stem, job.products, title=title, subjects_dir=job.model.subjects_dir
     )
+    if job.products.summary:
+        outcome = _summarized(outcome, folder, stem, condition, _with_head(condition, job.model, options()))
     return replace(outcome, condition=name, key=key, code=task.code, reused=stored is not None)
 
 
@@ -129,14 +134,44 @@ def _options(model: Model) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _localize(condition: Condition, model: Model, options: dict[str, Any]) -> Result:
-    from ..api.localize import localize
+def _with_head(condition: Condition, model: Model, options: dict[str, Any]) -> dict[str, Any]:
+    if not model.subject:
+        return options
+    from ..head.subject import subject_forward
 
-    if model.subject:
-        from ..head.subject import subject_forward
+    assert model.trans  # `Model.check` saw to it
+    head = (model.subject, model.subjects_dir, model.trans, model.bem)
+    return options | {
+        "forward": subject_forward(condition.evoked.info, *head, space=model.space or "surface")
+    }
 
-        assert model.trans  # `Model.check` saw to it
-        head = (model.subject, model.subjects_dir, model.trans, model.bem)
-        forward = subject_forward(condition.evoked.info, *head, space=model.space or "surface")
-        options = options | {"forward": forward}
-    return localize(condition, **options)
+
+def _localize(condition: Condition, options: dict[str, Any], field: np.ndarray | None) -> Result:
+    from ..api.localize import localize, localize_person
+    from ..inverse.group.population import PlaceOdds
+
+    if field is None:
+        return localize(condition, **options)
+    return localize_person(condition, *_arguments(options), PlaceOdds(field))
+
+
+def _summarized(
+    outcome: Outcome, folder: Folder, stem: str, condition: Condition, options: dict[str, Any]
+) -> Outcome:
+    """Store what the group's model needs. A head that cannot join fsaverage keeps its own result."""
+    from ..api.localize import summarize_person
+    from ..inverse.group.summary import write_summary
+
+    try:
+        summary = summarize_person(condition, *_arguments(options))
+    except ValueError as error:
+        return replace(outcome, warnings=[*outcome.warnings, f"It cannot join the group. {explain(error)}"])
+    path = folder.records / "summaries" / f"{stem}.h5"
+    write_summary(summary, path)
+    return replace(outcome, files=outcome.files | {"summary": path.relative_to(folder.path).as_posix()})
+
+
+def _arguments(options: dict[str, Any]) -> tuple[None, Any, Any, Options]:
+    """Return the contrast, which is formed already, the forward, the covariance and the rest."""
+    rest = {name: value for name, value in options.items() if name not in ("forward", "noise_cov")}
+    return None, options.get("forward"), options.get("noise_cov"), Options(**rest)

@@ -12,7 +12,9 @@ from nibabel.gifti import GiftiCoordSystem, GiftiDataArray, GiftiImage, GiftiMet
 
 from .._util.files import PARTIAL_PREFIX, atomic_path
 from ..head.anatomy import HEMIS, Anatomy, Estimate, PathLike
-from .maps import Maps, SubjectMaps
+from .group import AnyResult
+from .group_tables import group_tables
+from .maps import SubjectMaps
 from .store import target_path
 from .tables import result_tables, write_tsv
 
@@ -23,7 +25,7 @@ _SCANNER, _ALIGNED, _MNI305 = 1, 2, 3  # NIfTI's codes. FreeSurfer, too, gives M
 
 
 def export(
-    result: Maps,
+    result: AnyResult,
     prefix: PathLike,
     formats: str | Sequence[str] | None,
     overwrite: bool,
@@ -32,7 +34,7 @@ def export(
 ) -> list[Path]:
     """Write every file into a hidden folder first, so that an error or a name clash leaves nothing behind."""
     result._check_whole()
-    anatomy, has_tables = result._anatomy, isinstance(result, SubjectMaps)
+    anatomy, has_tables = result._anatomy, isinstance(result, SubjectMaps) or result._findings is not None
     fits = {"stc": True, "gifti": anatomy.surfaces, "nifti": anatomy.grid_shape, "tsv": has_tables}
     possible = [name for name, fit in fits.items() if fit]
     chosen = possible if formats is None else [formats] if isinstance(formats, str) else list(formats)
@@ -51,8 +53,13 @@ def export(
                     write(estimate, anatomy, quantity, folder)
         if "gifti" in chosen:
             _write_meshes(anatomy, folder)
-        if "tsv" in chosen and isinstance(result, SubjectMaps):
-            for title, table in result_tables(result, annot, subjects_dir).items():
+        if "tsv" in chosen:
+            tables = (
+                result_tables(result, annot, subjects_dir)
+                if isinstance(result, SubjectMaps)
+                else group_tables(result)
+            )
+            for title, table in tables.items():
                 write_tsv(folder / f"{title}.tsv", *table)
         targets = {file: target_path(f"{start}-{file.name}", overwrite) for file in sorted(folder.iterdir())}
         for file, target in targets.items():

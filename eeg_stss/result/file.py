@@ -1,7 +1,8 @@
 """Results and group results, to and from their file. docs/file-format.md gives the layout."""
 
 import math
-from dataclasses import fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,9 +19,12 @@ from .draws import StoredDraws
 from .generators import Generator
 from .group import AnyResult, GroupMaps
 from .maps import ESTIMATES, SubjectMaps
+from .patches import Interval
+from .population import Findings, GroupGenerator, Person
 from .store import Tree, damaged, json_values, read_tree, write_tree
 
 R = TypeVar("R", bound=AnyResult)
+Wrap = Callable[[SubjectMaps], SubjectMaps]
 
 # The binary digits that a file keeps, counted from a map's largest value. The rest lie far below the solver's
 # tolerance, and would take four fifths of the file.
@@ -28,37 +32,79 @@ _DIGITS = {"stc": 18, "support": 18, "std": 16, "moments": 16}
 _LIKELY, _MORE_DIGITS = 0.02, 5  # numbers are read off sources this likely, however faint their current is
 
 
-def read_maps(fname: PathLike) -> AnyResult:
-    """Read one subject's result, or a group's."""
+class MemberFiles(Sequence[SubjectMaps]):
+    """The members of a batch's group, each read when it is asked for.
+
+    `files` holds the path of each from `folder`, and its fingerprint.
+    """
+
+    def __init__(self, folder: Path, files: Sequence[Sequence[str]], wrap: Wrap) -> None:
+        self.folder, self.files, self._wrap = folder, files, wrap
+
+    def __len__(self) -> int:
+        return len(self.files)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return MemberFiles(self.folder, self.files[index], self._wrap)
+        name, key = self.files[index]
+        if not (path := self.folder / name).is_file():
+            raise FileNotFoundError(f"The member {path} is missing. Keep a batch's output folder together.")
+        maps = read_maps(path)
+        if maps.provenance.get("command", {}).get("fingerprint") != key or isinstance(maps, GroupMaps):
+            raise ValueError(f"{path} was computed again after its group. Repeat the batch with --group.")
+        return self._wrap(maps)
+
+
+def read_maps(fname: PathLike, wrap: Wrap = lambda maps: maps) -> AnyResult:
+    """Read one subject's result, or a group's, whose members are passed through `wrap`."""
     path = Path(fname).expanduser()
     tree = read_tree(path)
     try:
-        anatomy = _read_anatomy(tree["anatomy"])
-        shared = {name: anatomy.estimate(tree[name], tree["tmin"], tree["tstep"]) for name in ESTIMATES}
-        shared |= {"warnings": tuple(tree["warnings"]), "provenance": tree["provenance"], "_anatomy": anatomy}
-        if tree["kind"] == "group":
-            return GroupMaps(condition=tree["condition"], subjects=tuple(tree["subjects"]), **shared)
-        generators = tree.get("generators")
-        return SubjectMaps(
-            converged=tree["converged"],
-            n_iter=tree["n_iter"],
-            log_evidence=tree["log_evidence"],
-            prior=_read_prior(tree["prior"], path),
-            predicted=_read_evoked(tree["predicted"]),
-            residual=_read_evoked(tree["residual"]),
-            _moments=tree["moments"],
-            _whitened_residual=tree["whitened_residual"],
-            _history=tree["history"],
-            _generators=None if generators is None else tuple(map(_read_generator, generators)),
-            _sampler=StoredDraws(_read_draws(tree["draws"], tree["stc"].size)),
-            **shared,
-        )
+        return _from_tree(tree, path, wrap)
     except KeyError as error:
         raise damaged(path, f"it lacks {error}") from error
 
 
+def _from_tree(tree: Tree, path: Path, wrap: Wrap) -> Any:
+    anatomy = _read_anatomy(tree["anatomy"])
+    shared = {name: anatomy.estimate(tree[name], tree["tmin"], tree["tstep"]) for name in ESTIMATES}
+    shared |= {"warnings": tuple(tree["warnings"]), "provenance": tree["provenance"], "_anatomy": anatomy}
+    if tree["kind"] == "group":
+        inside, findings = tree.get("members", {}), tree.get("findings")
+        members = tuple(wrap(_from_tree(inside[str(n)], path, wrap)) for n in range(len(inside)))
+        return GroupMaps(
+            condition=tree["condition"],
+            subjects=tuple(tree["subjects"]),
+            _findings=findings and _read_findings(findings),
+            _members=MemberFiles(path.absolute().parent, files, wrap)
+            if (files := tree.get("files"))
+            else members,
+            **shared,
+        )
+    generators = tree.get("generators")
+    return SubjectMaps(
+        converged=tree["converged"],
+        n_iter=tree["n_iter"],
+        log_evidence=tree["log_evidence"],
+        prior=_read_prior(tree["prior"], path),
+        predicted=_read_evoked(tree["predicted"]),
+        residual=_read_evoked(tree["residual"]),
+        _moments=tree["moments"],
+        _whitened_residual=tree["whitened_residual"],
+        _history=tree["history"],
+        _generators=None if generators is None else tuple(Generator(**_tuples(g)) for g in generators),
+        _sampler=StoredDraws(_read_draws(tree["draws"], tree["stc"].size)),
+        **shared,
+    )
+
+
 def write_maps(result: AnyResult, path: Path) -> Path:
     """Write one subject's result, or a group's."""
+    return write_tree(path, _tree(result, path))
+
+
+def _tree(result: AnyResult, path: Path) -> Tree:
     result = as_stored(result)
     tree = {name: getattr(result, name).data for name in ESTIMATES} | {
         "written_by": __version__,
@@ -68,9 +114,7 @@ def write_maps(result: AnyResult, path: Path) -> Path:
         "provenance": json_values(result.provenance),
         "anatomy": _anatomy_tree(result._anatomy),
     }
-    return write_tree(
-        path, tree | (_group_tree(result) if isinstance(result, GroupMaps) else _subject_tree(result))
-    )
+    return tree | (_group_tree(result, path) if isinstance(result, GroupMaps) else _subject_tree(result))
 
 
 def as_stored(result: R) -> R:
@@ -101,8 +145,24 @@ def _rounded(values: np.ndarray, digits: int | np.ndarray) -> np.ndarray:
     return steps * step + 0.0  # a negative zero would cost a bit
 
 
-def _group_tree(group: GroupMaps) -> Tree:
-    return {"kind": "group", "condition": group.condition, "subjects": group.subjects}
+def _group_tree(group: GroupMaps, path: Path) -> Tree:
+    """Members that have files of their own stay in them, unless the group is saved somewhere else."""
+    tree: Tree = {"kind": "group", "condition": group.condition, "subjects": group.subjects}
+    if group._findings is None:
+        return tree
+    tree["findings"], members = asdict(group._findings), group._members
+    if isinstance(members, MemberFiles) and members.folder == path.absolute().parent:
+        return tree | {"files": members.files}
+    return tree | {"members": {str(number): _tree(member, path) for number, member in enumerate(members)}}
+
+
+def _read_findings(tree: Tree) -> Findings:
+    generators = []
+    for values in map(_tuples, tree["generators"]):
+        values |= {name: Interval(*values[name]) for name in ("onset", "offset", "area")}
+        values["prevalences"] = tuple(Interval(*each) for each in values["prevalences"])
+        generators.append(GroupGenerator(**values))
+    return Findings(people=tuple(Person(**each) for each in tree["people"]), generators=tuple(generators))
 
 
 def _subject_tree(result: SubjectMaps) -> Tree:
@@ -136,8 +196,8 @@ def _read_prior(tree: Tree, path: Path) -> Prior:
     return Prior(**{name: _as_tuples(value) for name, value in tree.items() if name in known})
 
 
-def _read_generator(tree: Tree) -> Generator:
-    return Generator(**{name: _as_tuples(value) for name, value in tree.items()})
+def _tuples(tree: Tree) -> Tree:
+    return {name: _as_tuples(value) for name, value in tree.items()}
 
 
 def _as_tuples(value: Any) -> Any:

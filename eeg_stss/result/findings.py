@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .group import GroupMaps
-from .patches import Patch, evidence, is_finding
+from .patches import Patch, is_finding
 from .text import FINDING_PROBABILITY, count, regions_text
 
 NOTHING = f"Nothing stands out: no patch reaches a probability of {FINDING_PROBABILITY:g}."
@@ -21,7 +21,7 @@ class Listed(NamedTuple):
     def __str__(self) -> str:
         kind, doubt = ("finding", "") if is_finding(self.patch) else ("candidate", " (may be noise)")
         regions = f"; centre in {regions_text(self.patch.regions)}" if self.patch.regions else ""
-        return f"{kind} {self.number}{doubt}: {self.patch.peak._where()}; {evidence(self.patch)}{regions}"
+        return f"{kind} {self.number}{doubt}: {self.patch.peak._where()}; {self.patch._evidence()}{regions}"
 
 
 def split(patches: Sequence[Patch]) -> tuple[list[Listed], list[Listed]]:

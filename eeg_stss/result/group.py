@@ -1,6 +1,7 @@
 """One condition across subjects, on fsaverage."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..head.atlas import find_atlas
 from ..head.morph import fsaverage_anatomy, to_fsaverage
 from .maps import Maps, SubjectMaps
 from .peaks import Peak, find_peak
+from .population import Findings, GroupPatch, group_patches
 from .text import count
 
 _SLACK = 1e-3  # of a sample: times read from FIF are in single precision
@@ -23,6 +25,9 @@ class GroupMaps(Maps):
 
     condition: str
     subjects: tuple[str, ...]
+
+    _findings: Findings | None = None  # None for the mere mean of separate results
+    _members: Sequence[SubjectMaps] = ()
 
     def __repr__(self) -> str:
         subjects = count(len(self.subjects), "subject")
@@ -41,6 +46,43 @@ class GroupMaps(Maps):
         atlas = find_atlas(self._anatomy, annot, subjects_dir)
         return find_peak(self.stc, self.support, self._anatomy, atlas, None, tmin=tmin, tmax=tmax)
 
+    def patches(
+        self, *, threshold: float = 0.5, annot: PathLike | None = None, subjects_dir: PathLike | None = None
+    ) -> list[GroupPatch]:
+        """Find the patches that are active in the population, or in which two groups differ.
+
+        Parameters
+        ----------
+        threshold : float
+            A patch is listed if it is real with at least this probability.
+        annot, subjects_dir : path-like | None
+            Where region names come from, as in `Result.patches`.
+
+        Returns
+        -------
+        patches : list of GroupPatch
+            The strongest at the scalp first. Empty if the people share nothing.
+        """
+        self._check_whole()
+        if self._findings is None:
+            raise ValueError(
+                "This is the mean of separate results, which has no patches. Fit one model for the group "
+                "with localize_group, or with `eeg-stss batch --group`."
+            )
+        atlas = find_atlas(self._anatomy, annot, subjects_dir)
+        return group_patches(self._findings, self.stc, self.support, self._anatomy, atlas, threshold)
+
+    def _less(self, other: "GroupMaps") -> "GroupMaps":
+        """Return the difference in activity, with the support and the spread within groups of all people."""
+        share = len(self.subjects) / (len(self.subjects) + len(other.subjects))
+        maps = {
+            "stc": self.stc.data - other.stc.data,
+            "support": share * self.support.data + (1 - share) * other.support.data,
+            "std": np.hypot(share**0.5 * self.std.data, (1 - share) ** 0.5 * other.std.data),
+        }
+        timing = self.stc.tmin, self.stc.tstep
+        return replace(self, **{name: self._anatomy.estimate(data, *timing) for name, data in maps.items()})
+
 
 AnyResult = SubjectMaps | GroupMaps
 
@@ -48,24 +90,24 @@ AnyResult = SubjectMaps | GroupMaps
 class GroupBuilder:
     """Averages results one at a time, in the memory of a few maps.
 
-    The group keeps the first result's samples, within the time that all results cover. Others are
-    interpolated linearly onto them.
+    Results are interpolated linearly onto the `times` that are given. Without any, the group keeps the first
+    result's samples, within the time that all results cover.
     """
 
-    def __init__(self, condition: str) -> None:
-        self._condition = condition
+    def __init__(self, condition: str, times: np.ndarray | None = None, tstep: float = 0.0) -> None:
+        self._condition, self._fixed = condition, times is not None
         self._subjects: list[str] = []
         self._unconverged: list[str] = []
         self._other_times: list[str] = []
-        self._times, self._tstep = np.zeros(0), 0.0
+        self._times, self._tstep = np.zeros(0) if times is None else times, tstep
         self._sums = np.zeros(0)  # of magnitudes, of their squares and of supports
 
-    def add(self, result: SubjectMaps, subject: str) -> None:
-        """Include one subject. A ValueError leaves the group as it was."""
+    def add(self, result: SubjectMaps, subject: str) -> np.ndarray:
+        """Include one subject, and return their support on fsaverage. A ValueError changes nothing."""
         result._check_whole()
         own = result.times
-        times, tstep = (self._times, self._tstep) if self._subjects else (own, result.stc.tstep)
-        shared = (times >= own[0] - _SLACK * tstep) & (times <= own[-1] + _SLACK * tstep)
+        times, tstep = (self._times, self._tstep) if len(self._times) else (own, result.stc.tstep)
+        shared = (times >= own[0] - _SLACK * tstep) & (times <= own[-1] + _SLACK * tstep) | self._fixed
         if not shared.any():
             raise ValueError(
                 f"{subject} covers {own[0]:g} to {own[-1]:g} s, and the group {times[0]:g} to "
@@ -76,13 +118,14 @@ class GroupBuilder:
         magnitude = scale * _at_samples(weights @ abs(result.stc.data), samples)
         sums = np.stack([magnitude, magnitude**2, _at_samples(weights @ result.support.data, samples)])
 
-        if len(own) != len(times) or abs(own - times).max() > _SLACK * tstep:
+        if not self._fixed and (len(own) != len(times) or abs(own - times).max() > _SLACK * tstep):
             self._other_times.append(subject)
         if not result.converged:
             self._unconverged.append(subject)
         self._sums = self._sums[..., shared] + sums if self._subjects else sums
         self._times, self._tstep = times[shared], tstep
         self._subjects.append(subject)
+        return sums[2]
 
     def finish(self) -> GroupMaps:
         """Return the maps of the subjects added so far."""

@@ -18,7 +18,7 @@ from .watershed import BACKGROUND, watershed
 _QUANTILES = (0.5, 0.05, 0.95)
 _CERTAIN = 0.95  # below it, a patch needs one likely source: any wide swell of faint support holds some
 _LEAST_REGION = 0.01
-_ON_SHARE = 0.25  # of its area at the peak. A stray source before the response is no onset.
+ON_SHARE = 0.25  # of its area at the peak. A stray source before the response is no onset.
 
 
 class Interval(NamedTuple):
@@ -76,32 +76,36 @@ class Patch:
     rows: tuple[int, ...] = field(repr=False)
 
     def __str__(self) -> str:
-        def span(interval: Interval, scale: float, unit: str) -> str:
-            median, low, high = (round(scale * value) for value in interval)
+        def span(values: Interval, scale: float, unit: str) -> str:
+            median, low, high = (round(scale * value) for value in values)
             return f"{median} {unit} ({low} to {high})"
 
         return (
-            f"{'Finding' if is_finding(self) else 'Candidate'} with {evidence(self)}: "
+            f"{'Finding' if is_finding(self) else 'Candidate'} with {self._evidence()}: "
             f"onset {span(self.onset, 1e3, 'ms')}, "
             f"offset {span(self.offset, 1e3, 'ms')}, size {span(self.area, 1, self.area_unit)}\n"
             f"  peak at {self.peak._where()}, {1e9 * self.peak.amplitude:.3g} nA·m"
             + (f"\n  centre in {regions_text(self.regions)}" if self.regions else "")
         )
 
+    def _evidence(self) -> str:
+        """Give the probability, the radius and the p-value."""
+        facts = [f"probability {probability_text(self.probability)}"]
+        if self.radius_mm is not None:
+            facts.append(f"radius {self.radius_mm:.0f} mm")
+        if self.p_value is None:
+            return ", ".join([*facts, "no p-value"])
+        p = p_value_text(self.p_value)
+        return ", ".join([*facts, f"p {p}" if p[0] in "<>" else f"p = {p}"])
+
 
 def is_finding(patch: Patch) -> bool:
     return bool(patch.probability >= FINDING_PROBABILITY)
 
 
-def evidence(patch: Patch) -> str:
-    """Give a patch's probability, radius and p-value."""
-    facts = [f"probability {probability_text(patch.probability)}"]
-    if patch.radius_mm is not None:
-        facts.append(f"radius {patch.radius_mm:.0f} mm")
-    if patch.p_value is None:
-        return ", ".join([*facts, "no p-value"])
-    p = p_value_text(patch.p_value)
-    return ", ".join([*facts, f"p {p}" if p[0] in "<>" else f"p = {p}"])
+def check_threshold(threshold: float) -> None:
+    if not 0 < threshold <= 1:
+        raise ValueError(f"threshold must be a probability above 0 and at most 1, got {threshold!r}.")
 
 
 def find_patches(
@@ -116,8 +120,7 @@ def find_patches(
     max_gap: float,
 ) -> list[Patch]:
     """Describe the generators that reach `threshold` or, if none were stored, the support's hills."""
-    if not 0 < threshold <= 1:
-        raise ValueError(f"threshold must be a probability above 0 and at most 1, got {threshold!r}.")
+    check_threshold(threshold)
     if not max_gap >= 0:
         raise ValueError(f"max_gap must be a time in seconds, zero or more, got {max_gap!r}.")
     n_times = len(stc.times)
@@ -136,7 +139,7 @@ def find_patches(
         rows = np.flatnonzero(numbers[:, sample] == number)
         areas = active[:, number * n_times : (number + 1) * n_times].toarray()
         if len(areas := areas[areas[:, sample] > 0]):
-            first, last = _episodes(areas >= _ON_SHARE * areas[:, [sample]], sample, gap)
+            first, last = episodes(areas >= ON_SHARE * areas[:, [sample]], sample, gap)
             sizes = areas[:, sample]
         else:  # no draw has it, so only the generator's own time course and centre are left
             assert generators is not None
@@ -149,9 +152,9 @@ def find_patches(
             p_value=None if generators is None else generators[number].p_value,
             regions={} if generators is None else likely_regions(generators[number], support, anatomy, atlas),
             moment=float(abs(stc.data[rows, sample]).sum()),
-            onset=_interval(stc.times[first]),
-            offset=_interval(stc.times[last]),
-            area=_interval(sizes),
+            onset=interval(stc.times[first]),
+            offset=interval(stc.times[last]),
+            area=interval(sizes),
             area_unit="mm²" if anatomy.on_surface[row] else "mm³",
             rows=tuple(rows.tolist()),
         )
@@ -192,7 +195,7 @@ def _hills(
             yield int(number), int(rows[best]), int(samples[best]), float(probability[number, samples[best]])
 
 
-def _episodes(on: np.ndarray, sample: int, gap: int) -> tuple[np.ndarray, np.ndarray]:
+def episodes(on: np.ndarray, sample: int, gap: int) -> tuple[np.ndarray, np.ndarray]:
     """Return where each row's run of `on` around `sample` starts and ends, passing over pauses of `gap`."""
 
     def reach(onwards: np.ndarray) -> np.ndarray:
@@ -204,5 +207,5 @@ def _episodes(on: np.ndarray, sample: int, gap: int) -> tuple[np.ndarray, np.nda
     return sample - reach(on[:, sample::-1]), sample + reach(on[:, sample:])
 
 
-def _interval(values: np.ndarray) -> Interval:
+def interval(values: np.ndarray) -> Interval:
     return Interval(*np.quantile(values, _QUANTILES, method="inverted_cdf").tolist())

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TypeAlias
@@ -36,7 +37,7 @@ def result_tables(
     return tables
 
 
-def patch_table(patches: list[Patch], condition: str) -> Table:
+def patch_table(patches: Sequence[Patch], condition: str) -> Table:
     """Return one row for each patch: the findings, then the candidates."""
     header = (
         "condition patch hemi region probability peak_time_ms onset_ms onset_low_ms onset_high_ms offset_ms "
@@ -51,7 +52,7 @@ def patch_table(patches: list[Patch], condition: str) -> Table:
         rows.append(
             [
                 *(condition, number, peak.hemi, peak.region, patch.probability),
-                *(_ms(time) for time in (peak.time, *patch.onset, *patch.offset)),
+                *(milliseconds(time) for time in (peak.time, *patch.onset, *patch.offset)),
                 *(round(area) for area in patch.area),
                 patch.area_unit.translate({ord("²"): "2", ord("³"): "3"}),
                 *(1e9 * patch.moment, 1e9 * peak.amplitude, peak.probability, peak.vertex),
@@ -83,7 +84,7 @@ def region_table(result: SubjectMaps, atlas: Atlas) -> Table:
         moments = 1e9 * abs(result.stc.data[inside]).sum(0)
         sample = moments.argmax()
         row = [
-            *(result.condition, name, int(inside.sum()), _ms(result.times[sample]), moments[sample]),
+            *(result.condition, name, int(inside.sum()), milliseconds(result.times[sample]), moments[sample]),
             *(probability[number, sample], probability[number].max()),
             np.average(result.support.data[inside, sample], weights=sizes[inside].clip(1e-9)),
         ]
@@ -91,7 +92,7 @@ def region_table(result: SubjectMaps, atlas: Atlas) -> Table:
     return header.split(), [row for _, row in sorted(rows, key=lambda pair: -pair[0])]
 
 
-def _ms(seconds: float) -> float:
+def milliseconds(seconds: float) -> float:
     return round(1e3 * float(seconds), 3)
 
 
@@ -106,7 +107,7 @@ def write_tsv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[obj
         scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerows([_cell(value) for value in row] for row in (header, *rows))
+        writer.writerows([_cell(value) for value in row] for row in chain([header], rows))
     return Path(path)
 
 

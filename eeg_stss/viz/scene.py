@@ -12,7 +12,7 @@ from ..head.anatomy import PathLike
 from ..head.atlas import find_atlas
 from ..result.findings import NOTHING_IN_GROUP, Listed, split, subjects_with_findings, verdict
 from ..result.group import AnyResult, GroupMaps
-from ..result.patches import Patch, evidence, is_finding
+from ..result.patches import Patch, is_finding
 from ..result.peaks import Peak
 from ..result.text import count, number, regions_text
 from .canvas import INK, LINE_COLOURS, MUTED, WARNING, Line, shorten
@@ -45,7 +45,9 @@ class Scene:
     mean, support, std : array, shape (n_sources, n_times)
         Currents are in nA·m.
     findings, candidates : list of Listed
-        Empty for a group, which has no joint posterior.
+        Empty if `is_mean`.
+    is_mean : bool
+        Whether it is the mere mean of a group's separate results.
     stands_out : bool
         If not, the maps are drawn pale and no place or time is pointed out.
     """
@@ -60,7 +62,9 @@ class Scene:
         self.mean, self.std = (NANO * each.data.astype(np.float32) for each in (result.stc, result.std))
         self.atlas = find_atlas(self.anatomy, annot, subjects_dir)
         self.is_group = isinstance(result, GroupMaps)
-        if isinstance(result, GroupMaps):
+        self.is_mean = isinstance(result, GroupMaps) and result._findings is None
+        self.patches: Sequence[Patch]
+        if isinstance(result, GroupMaps) and self.is_mean:
             self.patches, self.stands_out = [], subjects_with_findings(result) != 0
         else:
             self.patches = result.patches(annot=annot, subjects_dir=subjects_dir)
@@ -113,7 +117,7 @@ class Scene:
     @cached_property
     def markers(self) -> list[Marker]:
         """What the maps point out, the strongest first. Empty if nothing stands out."""
-        if not (self.is_group and self.stands_out):
+        if not (self.is_mean and self.stands_out):
             return self.mark(self.findings)
         peak = self.peak
         rows = np.flatnonzero(np.isfinite(dijkstra(self.anatomy.edges, indices=peak.row, limit=_AROUND_MM)))
@@ -157,6 +161,12 @@ class Scene:
         """The result in one line."""
         if not isinstance(self.result, GroupMaps):
             return verdict(self.patches) + " The solver did not converge." * (not self.result.converged)
+        if findings := self.result._findings:
+            sizes = [sum(person.group == name for person in findings.people) for name in findings.groups]
+            who = " less ".join(
+                f"{n} {name or 'people'}" for name, n in zip(findings.groups, sizes, strict=True)
+            )
+            return f"{who}: {verdict(self.patches)}"
         mean = f"Mean of {count(len(self.result.subjects), 'subject')}, on fsaverage."
         if (n := subjects_with_findings(self.result)) is None:
             return mean
@@ -184,7 +194,7 @@ class Scene:
 
     def _patch_text(self, rank: int, patch: Patch) -> tuple[str, str, str]:
         when = self.clock(self.sample(patch.peak.time))
-        facts = f"{when}, {shorten(self.place(patch.peak.row), 60)}; {evidence(patch)}"
+        facts = f"{when}, {shorten(self.place(patch.peak.row), 60)}; {patch._evidence()}"
         return str(rank), facts, regions_text(patch.regions)
 
     def place(self, row: int) -> str:

@@ -1,9 +1,11 @@
 """What was done, in words: a paragraph for a paper, and the provenance as tables."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from ...result.group import AnyResult, GroupMaps
 from ...result.maps import SubjectMaps
+from ...result.population import FEWEST_PERMUTATIONS, Findings
 from ...result.text import FINDING_PROBABILITY, count, number
 
 REFERENCE = (
@@ -91,7 +93,40 @@ def _generators(result: SubjectMaps) -> Iterator[str]:
         yield "P-values are corrected over the whole cortex and window, by random sign flips of the trials."
 
 
+def _joint(result: GroupMaps, findings: Findings) -> Iterator[str]:
+    sizes = Counter(person.group for person in findings.people)
+    two = len(sizes) > 1
+    who = " and ".join(
+        f"{sizes[name]} {f'in the group “{name}”' if two else 'people'}" for name in findings.groups
+    )
+    yield (
+        f"The responses of {who} were joined on the cortex of fsaverage, each through their own electrodes "
+        "and head model. Generators were sought in "
+        f"{'the difference between the groups’' if two else 'their'} noise-weighted mean{'s' * two}, by a "
+        "Bayesian comparison of single patches, mirrored pairs, artefacts and noise."
+    )
+    if (n := result.provenance["inputs"]["n_permutations"]) >= FEWEST_PERMUTATIONS:
+        yield (
+            f"P-values are corrected over the whole cortex and window, by {n:,} "
+            f"{'permutations of the groups' if two else 'sign flips of the people'}. A patch's probability "
+            "was held to what its p-value warrants, and patches count as findings from "
+            f"{FINDING_PROBABILITY:g}."
+        )
+    else:
+        yield "There were too few people for a test, so no patch counts as a finding."
+    yield (
+        "Prevalence is the posterior median, with the shortest 90% credible interval, in a mixture of people "
+        "with and without the generator. Onset and offset have 90% intervals from resampling the people. "
+        "Each person was then localized under a spatial prior that was learned from other members of their "
+        f"group. The maps show the {'difference between the groups in the ' * two}mean magnitude of those "
+        "results, and the mean of their probabilities of activity."
+    )
+
+
 def _group(result: GroupMaps) -> Iterator[str]:
+    if result._findings:
+        yield from _joint(result, result._findings)
+        return
     yield (
         f"The results of {count(len(result.subjects), 'subject')} were brought onto fsaverage. The maps show "
         "the mean over subjects of the posterior mean's magnitude, and the expected share of subjects in "

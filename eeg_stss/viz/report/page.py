@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...head.anatomy import Estimate, PathLike
 from ...head.atlas import HOW_TO_GET_NAMES
-from ...result.group import AnyResult
+from ...result.group import AnyResult, GroupMaps
 from ...result.maps import SubjectMaps
 from ...result.text import FINDING_PROBABILITY
 from ..canvas import INK, LINE_COLOURS, with_ending, write_bytes
@@ -57,6 +57,7 @@ def write_report(
         atlas_hint=HOW_TO_GET_NAMES if scene.cortex and not scene.atlas else "",
         live=live_data(scene),
         picture=still,
+        group=result._findings if isinstance(result, GroupMaps) else None,
         checks=checks(scene, result) if isinstance(result, SubjectMaps) else [],
         tables=tables(result),
         methods=methods(result),
@@ -68,7 +69,7 @@ def write_report(
 
 
 def _group_peak(scene: Scene) -> str:
-    """A group has no findings of its own, so its page opens on the peak, unless no subject has one either."""
-    if not (scene.is_group and scene.stands_out):
+    """A mean has no findings of its own, so its page opens on the peak, unless no subject has one either."""
+    if not (scene.is_mean and scene.stands_out):
         return ""
     return re.sub(r"(?<=[ (])-(?=\d)", "−", f" {scene.peak}").strip()

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.animation import FFMpegWriter, PillowWriter
@@ -13,7 +13,8 @@ from matplotlib.image import imsave
 
 from ..._util.files import atomic_path
 from ...head.anatomy import PathLike
-from ...result.group import AnyResult
+from ...result.group import AnyResult, GroupMaps
+from ...sensors.names import listing
 from ..canvas import house_style, with_ending
 from ..cortex import best_view
 from ..scene import Scene
@@ -127,6 +128,7 @@ class Viewer:
 def view(
     result: AnyResult,
     *,
+    member: str | None = None,
     layer: str = "activity",
     surface: str = "inflated",
     threshold: float = 0.0,
@@ -140,7 +142,13 @@ def view(
     `Viewer.update` and `Result.patches` describe the options. `block` waits until the window is closed: by
     default a script does, and a prompt or a notebook does not.
     """
+    names = result.subjects if isinstance(result, GroupMaps) and len(result._members) else ()
+    if member is not None:
+        if not isinstance(result, GroupMaps) or member not in names:
+            raise ValueError(f"The result has no member {member!r}. It has: {listing(names) or 'none'}.")
+        result, names = result._members[names.index(member)], ()
     scene = Scene(result, annot, subjects_dir)
+    scene.title = scene.title if member is None else f"{member}: {scene.title}"
     sample, row, side = scene.opening
     if time is not None:
         sample = scene.sample(time)
@@ -153,6 +161,9 @@ def view(
     from .window import Window
 
     viewer = Viewer(Window(scene, selection))
+    if names:
+        options: dict[str, Any] = {"annot": annot, "subjects_dir": subjects_dir, "block": False}
+        viewer._window.add_members(names, lambda name: view(result, member=name, **options))
     at_prompt = _join_prompt()
     if block or (block is None and not at_prompt):
         viewer._window.wait()

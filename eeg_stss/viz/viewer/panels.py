@@ -151,7 +151,7 @@ def _band(scene: Scene, row: int) -> tuple[np.ndarray, np.ndarray]:
     else:
         tails = ((1 - CREDIBLE) / 2, (1 + CREDIBLE) / 2)
         low, high = (spike_and_slab_quantile(q, mean, std, scene.support[row].astype(float)) for q in tails)
-    is_length = scene.is_group or not scene.anatomy.on_surface[row] or scene.mean.min() >= 0
+    is_length = not scene.anatomy.on_surface[row] or scene.mean.min() >= 0
     return (low.clip(0) if is_length else low), high
 
 

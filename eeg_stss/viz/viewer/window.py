@@ -1,6 +1,6 @@
 """The viewer's Qt window: its controls, and how they reach the cortex and the panels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -98,6 +98,21 @@ class Window(QtCore.QObject):
                     QtWidgets.QMessageBox.warning(self.frame, "Not saved", str(error))
 
         self.toolbar.addAction(label, ask)
+
+    def add_members(self, names: Sequence[str], show: Callable[[str], object]) -> None:
+        """Offer a group's members. Each opens in a window of its own, to compare with this one."""
+
+        def choose(index: int) -> None:
+            try:
+                show(names[index])
+            except (OSError, ValueError) as error:
+                QtWidgets.QMessageBox.warning(self.frame, "Not opened", str(error))
+
+        self.members = QtWidgets.QComboBox(placeholderText="Open a member")
+        self.members.setMaximumWidth(140)
+        self.members.addItems([shorten(name, 60) for name in names])
+        self.members.activated.connect(choose)
+        self.toolbar.insertWidget(self.toolbar.actions()[0], self.members)
 
     def wait(self) -> None:
         """Answer the mouse and the keyboard until the window is closed, or Ctrl-C is pressed."""

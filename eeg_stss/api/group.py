@@ -1,0 +1,157 @@
+"""Localize a group of people under one model."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeAlias, TypeVar
+from warnings import catch_warnings
+
+import mne
+from mne.utils import logger
+
+from ..head.anatomy import PathLike
+from ..inverse.group.model import assemble, check_people, fit_group, member_priors
+from ..inverse.request import Options
+from ..prior import DEPTH, Prior
+from ..sensors.names import listing
+from ..sensors.rank import Rank
+from .localize import localize_person, summarize_person
+from .result import GroupResult
+
+T = TypeVar("T")
+Each: TypeAlias = Sequence[T] | Mapping[Any, T]
+
+
+def localize_group(
+    people: "Each[mne.Evoked | mne.BaseEpochs]",
+    forward: "mne.Forward | Each[mne.Forward | None] | None" = None,
+    noise_cov: "mne.Covariance | Each[mne.Covariance | None] | None" = None,
+    *,
+    contrast: str | None = None,
+    groups: Each[Hashable] | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    loose: float | str = "auto",
+    depth: float | None = DEPTH,
+    rank: Rank = None,
+    prior: Prior | None = None,
+    subjects_dir: PathLike | None = None,
+    verbose: bool | str | int | None = None,
+) -> GroupResult:
+    """Find where a response lies in a population, and in what share of it.
+
+    Each person keeps their own cap, sampling rate, noise and head. No argument is changed.
+
+    Parameters
+    ----------
+    people : list | dict of mne.Evoked | mne.Epochs
+        One for each person. The keys of a dict are their names. In a list they are named by their comments
+        if those all differ, and otherwise numbered from 1.
+    forward : mne.Forward | list | dict | None
+        One for all, or one for each person. None is the template head. A person's own cortex is joined with
+        the others through its morph to fsaverage, which needs their FreeSurfer folder.
+    noise_cov : mne.Covariance | list | dict | None
+        One for all, or one for each person, as in `localize`.
+    contrast : str | None
+        For epochs, a difference of two conditions within each person, as in `localize`. For averages, give
+        each person's ``mne.combine_evoked([a, b], [1, -1])``.
+    groups : list | dict | None
+        The name of each person's group, to find where two groups differ. The group whose name comes second
+        in the alphabet is subtracted from the other.
+    tmin, tmax, loose, depth, rank, prior, subjects_dir, verbose
+        As in `localize`, and the same for everyone.
+
+    Returns
+    -------
+    group : GroupResult
+        Its ``patches()`` are the findings, and its ``members`` are the people's own results.
+
+    Examples
+    --------
+    Find the generators of an effect, and then where patients differ from controls::
+
+        group = eeg_stss.localize_group(epochs_by_name, contrast="violation - control", tmin=0.3, tmax=0.5)
+        print(*group.patches(), sep="\\n")
+        difference = eeg_stss.localize_group(evokeds, groups=["control"] * 12 + ["patient"] * 12)
+    """
+    options = Options.among(locals())
+    named = _named(people)
+    names = list(named)
+    labels = (
+        [""] * len(names) if groups is None else [_label(each) for each in _each(groups, names, "groups")]
+    )
+    check_people(names, labels)
+    inputs = {
+        name: (named[name], contrast, own_forward, own_cov, options)
+        for name, own_forward, own_cov in zip(
+            names, _each(forward, names, "forward"), _each(noise_cov, names, "noise_cov"), strict=True
+        )
+    }
+    with mne.use_log_level(verbose):
+        summaries, members = [], []
+        for name in names:  # all are checked before the first is solved
+            with _about(name):
+                summaries.append(summarize_person(*inputs[name]))
+        model = fit_group(summaries, names, labels)
+        for number, (name, odds) in enumerate(
+            zip(names, member_priors(summaries, names, labels), strict=True), 1
+        ):
+            logger.info(f"Localizing {name} ({number} of {len(names)})")
+            with _about(name):
+                members.append(localize_person(*inputs[name], odds))
+        conditions = {member.condition for member in members}
+        title = conditions.pop() if len(conditions) == 1 else ""
+        if groups is not None:
+            title = f"{title}{': ' * bool(title)}{' - '.join(model.findings.groups)}"
+        return GroupResult._of(replace(assemble(model, members, title), _members=tuple(members)))
+
+
+def _named(people: Any) -> dict[str, Any]:
+    if isinstance(people, mne.Evoked | mne.BaseEpochs | str) or not hasattr(people, "__iter__"):
+        raise TypeError(
+            "people must be a list or a dict with an Evoked or Epochs for each, got "
+            f"{type(people).__name__}. For one person, use localize."
+        )
+    if isinstance(people, Mapping):
+        if len(named := {str(name): data for name, data in people.items()}) < len(people):
+            raise ValueError(f"Some people have the same name: {listing(list(people))}. Give each their own.")
+        return named
+    people = list(people)
+    names = [getattr(data, "comment", None) or "" for data in people]
+    distinct = all(names) and len(set(names)) == len(names)
+    return dict(zip(names if distinct else map(str, range(1, len(people) + 1)), people, strict=True))
+
+
+def _each(given: Any, names: list[str], what: str) -> list[Any]:
+    """Return a value for each person, from one for all, a list or a dict."""
+    if (
+        given is None
+        or isinstance(given, mne.Forward | mne.Covariance | str)
+        or not hasattr(given, "__iter__")
+    ):
+        return [given] * len(names)
+    if hasattr(given, "items"):
+        by_name = {str(name): value for name, value in given.items()}
+        if set(names) <= set(by_name):
+            return [by_name[name] for name in names]
+        if isinstance(given, Mapping):  # whereas a column of pandas may just be in order
+            missing = listing([name for name in names if name not in by_name], 8)
+            raise ValueError(f"{what} has no entry for {missing}. Give it the names that the people have.")
+    if len(values := list(given)) != len(names):
+        raise ValueError(f"{what} has {len(values)} entries for {len(names)} people. Give one for each.")
+    return values
+
+
+def _label(group: object) -> str:
+    return "" if group is None or group != group else str(group)  # NaN differs from itself
+
+
+@contextmanager
+def _about(name: str) -> Iterator[None]:
+    """Name the person in an error. Their warnings stay in their own result, and the group points to them."""
+    try:
+        with mne.use_log_level("warning"), catch_warnings(action="ignore", category=RuntimeWarning):
+            yield
+    except (ValueError, TypeError, OSError) as error:
+        kind = next(kind for kind in (ValueError, TypeError, OSError) if isinstance(error, kind))
+        raise kind(f"Person {name!r}: {error}") from error

@@ -1,0 +1,121 @@
+"""People's summaries on one cap and one time grid, and how much each person weighs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...sensors.covariance import MIN_BASELINE
+from ..search.response import Segment
+from .summary import Summary, template_modes
+
+_RIDGE = 1e-4  # of the mean power of a person's lead field: what is fainter is not carried to another cap
+_SLACK = 1e-3  # of a sample: times read from FIF are in single precision
+_STRONG, _LOUDEST = 0.8, 2.0  # nobody adds more to the mean than this multiple of that quantile of people
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cohort:
+    """What n people would have shown on the template's head, at the 10-05 sites of a typical one's cap.
+
+    Attributes
+    ----------
+    data : array, shape (n, n_sites, n_times)
+        In volts, less the mean of the baseline.
+    gains : array, shape (n, n_sites, n_modes)
+        How each person's `data` depend on the modes. A sparser cap than the common one leaves some unseen.
+    sides : array, shape (n,)
+        1, or -1 for the people whose mean is subtracted from the others'.
+    times : array, shape (n_times,)
+    """
+
+    data: np.ndarray
+    gains: np.ndarray
+    sides: np.ndarray
+    sites: np.ndarray
+    times: np.ndarray
+    sfreq: float
+    segment: Segment
+
+    @classmethod
+    def of(cls, people: Sequence[Summary], names: Sequence[str], sides: np.ndarray) -> "Cohort":
+        """Take the cap of median size, and the lowest sampling rate within the time that all cover."""
+        sites = sorted((person.sites for person in people), key=lambda rows: (len(rows), *rows))
+        cap = template_modes().gain[sites[len(sites) // 2]]
+        cap = cap - cap.mean(0)
+        times, sfreq, segment = _shared_times(people, names)
+        data, gains = np.empty((len(people), len(cap), len(times))), np.empty((len(people), *cap.shape))
+        for row, person in enumerate(people):
+            gram = person.gain @ person.gain.T
+            gram += _RIDGE * gram.diagonal().mean() * np.eye(len(gram))
+            to_cap = cap @ np.linalg.solve(gram, person.gain).T
+            data[row] = to_cap @ [np.interp(times, person.times, course) for course in person.data]
+            gains[row] = to_cap @ person.gain
+        if segment.quiet.any():
+            data -= data[..., segment.quiet].mean(2, keepdims=True)
+        return cls(
+            data=data,
+            gains=gains,
+            sides=sides,
+            sites=sites[len(sites) // 2],
+            times=times,
+            sfreq=sfreq,
+            segment=segment,
+        )
+
+    @property
+    def two_groups(self) -> bool:
+        """Whether the question is how two groups differ."""
+        return bool((self.sides < 0).any())
+
+    def only(self, rows: np.ndarray) -> "Cohort":
+        """Return these people as one group."""
+        return replace(self, data=self.data[rows], gains=self.gains[rows], sides=np.ones(len(rows)))
+
+    def weights(self) -> np.ndarray:
+        """Return each person's weight in the population's response. Each group's sum to 1, or to -1.
+
+        People differ about as much as a typical one's noise does, so only noisier people count for less.
+        """
+        quiet = self.segment.quiet
+        noise = np.mean(self.data[..., quiet if quiet.any() else slice(None)] ** 2, axis=(1, 2))
+        weights = 1 / (noise + np.median(noise) + 1e-300)
+        sizes = weights * np.sqrt(np.mean(self.data**2, axis=(1, 2))) + 1e-300
+        weights *= np.minimum(1, _LOUDEST * np.quantile(sizes, _STRONG, method="lower") / sizes)
+        return self.sides * weights / np.array([weights[self.sides == side].sum() for side in self.sides])
+
+
+def shared_window(windows: Sequence[np.ndarray], names: Sequence[str]) -> tuple[float, float]:
+    """Return the time in s that all of people's `windows` cover, or raise a ValueError that names two."""
+    latest = int(np.argmax([times[0] for times in windows]))
+    earliest = int(np.argmin([times[-1] for times in windows]))
+    start, stop = float(windows[latest][0]), float(windows[earliest][-1])
+    if start > stop + 1e-6:
+        raise ValueError(
+            f"The people share no time: the window of {names[earliest]} ends at {stop:g} s, and that of "
+            f"{names[latest]} starts at {start:g} s. Give a tmin and tmax that every recording covers."
+        )
+    return start, stop
+
+
+def _shared_times(people: Sequence[Summary], names: Sequence[str]) -> tuple[np.ndarray, float, Segment]:
+    start, stop = shared_window([person.times[person.window] for person in people], names)
+    slowest = min(people, key=lambda person: (person.sfreq, person.times[0]))
+    times, slack = slowest.times, _SLACK / slowest.sfreq
+    inside = slowest.window & (times >= start - slack) & (times <= stop + slack)
+    if not inside.any():
+        raise ValueError(
+            f"The people share only {start:g} to {stop:g} s, which holds no sample at {slowest.sfreq:g} Hz. "
+            "Give a tmin and tmax that every recording covers."
+        )
+    quiet = slowest.quiet.copy()
+    for person in people:
+        marked = person.times[person.quiet]
+        quiet &= (times >= marked.min(initial=np.inf) - slack) & (
+            times <= marked.max(initial=-np.inf) + slack
+        )
+    window = np.flatnonzero(inside)
+    segment = Segment.around(
+        slice(int(window[0]), int(window[-1]) + 1), quiet & (quiet.sum() >= MIN_BASELINE), slowest.sfreq
+    )
+    return times[segment.samples], slowest.sfreq, replace(segment, samples=slice(0, len(segment.quiet)))

@@ -1,0 +1,194 @@
+"""From people's summaries to the group's findings and each person's prior, and back to one result."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._util.cache import fingerprint
+from ..._util.messages import record_warnings, warn
+from ...head.morph import fsaverage_anatomy
+from ...result.group import GroupBuilder, GroupMaps
+from ...result.maps import SubjectMaps
+from ...result.patches import ON_SHARE, episodes, interval
+from ...result.population import FEWEST_PERMUTATIONS, Findings, GroupGenerator, Person, reaches
+from ...sensors.names import listing
+from ..search.generators import Located
+from .cohort import Cohort
+from .permutations import count_permutations
+from .population import PlaceOdds, Population
+from .prevalence import infer_prevalence, measure
+from .summary import Summary
+
+_MOST_FOLDS = 6
+_N_RESAMPLES = 400
+_LEAST_PROBABILITY = 0.01  # a generator that is less likely is not kept
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GroupModel:
+    """The population of one group, or the difference between two. `times` are those of the window."""
+
+    findings: Findings
+    times: np.ndarray
+    sfreq: float
+    n_permutations: int
+    warnings: tuple[str, ...]
+
+
+def check_people(names: Sequence[str], groups: Sequence[str]) -> None:
+    """Refuse what is no group, or no pair of groups. `groups` are all empty for one."""
+    sizes = Counter(groups)
+    if len(names) < 2:
+        raise ValueError(
+            f"A group needs at least two people, got {len(names)}. For one person, use localize."
+        )
+    if set(sizes) != {""} and (len(sizes) != 2 or min(sizes.values()) < 2 or "" in sizes):
+        found = listing([f"{name!r} ({size})" for name, size in sizes.items()], 8)
+        raise ValueError(f"A comparison needs two named groups of at least two people each, got {found}.")
+
+
+def fit_group(people: Sequence[Summary], names: Sequence[str], groups: Sequence[str]) -> GroupModel:
+    """Find the generators that the people share or, if they are in two `groups`, in which those differ."""
+    check_people(names, groups)
+    sides = np.where(np.array(groups) == min(groups), 1.0, -1.0)
+    with record_warnings() as warnings:
+        cohort = Cohort.of(people, names, sides)
+        _warn_of_doubts(people, names, cohort)
+    population, weights = Population(cohort), cohort.weights()
+    located = [each for each in population.located if each.generator.probability >= _LEAST_PROBABILITY]
+    located.sort(key=lambda each: -each.generator.strength)
+    inside = cohort.data[..., cohort.segment.window].reshape(len(people), -1)
+    members = []
+    for row, (name, group) in enumerate(zip(names, groups, strict=True)):
+        others = abs(weights) * ((sides == sides[row]) & (np.arange(len(sides)) != row)) @ inside
+        agreement = inside[row] @ others / (np.linalg.norm(inside[row]) * np.linalg.norm(others) + 1e-300)
+        members.append(
+            Person(name=name, group=group, weight=float(abs(weights[row])), agreement=float(agreement))
+        )
+    return GroupModel(
+        findings=Findings(people=tuple(members), generators=tuple(_in_people(population, located))),
+        times=cohort.times[cohort.segment.window],
+        sfreq=cohort.sfreq,
+        n_permutations=len(population.permutations.maxima),
+        warnings=tuple(warnings),
+    )
+
+
+def member_priors(people: Sequence[Summary], names: Sequence[str], groups: Sequence[str]) -> list[PlaceOdds]:
+    """Return each person's prior: the field of their group's population, learned without their own data.
+
+    Each group is dealt into a few folds, so that the cost does not grow with the square of its size.
+    """
+    cohort = Cohort.of(people, names, np.ones(len(people)))
+    order = np.argsort(np.sum(cohort.data**2, axis=(1, 2)))  # so that the order of the people does not matter
+    priors: dict[int, PlaceOdds] = {}
+    for group in set(groups):
+        rows = order[np.array(groups)[order] == group]
+        for fold in (rows[start::_MOST_FOLDS] for start in range(min(len(rows), _MOST_FOLDS))):
+            others = Population(cohort.only(rows[~np.isin(rows, fold)]))
+            priors |= dict.fromkeys(fold.tolist(), PlaceOdds(others.field()))
+    return [priors[row] for row in range(len(people))]
+
+
+def assemble(model: GroupModel, members: Iterable[SubjectMaps], condition: str) -> GroupMaps:
+    """Add the members' maps to the findings. One member at a time is held."""
+    findings, anatomy = model.findings, fsaverage_anatomy()
+    near = reaches(findings.generators, anatomy, len(model.times))
+    builders = {name: GroupBuilder(condition, model.times, 1 / model.sfreq) for name in findings.groups}
+    areas, warned = [], []
+    for person, member in zip(findings.people, members, strict=True):
+        support = builders[person.group].add(member, person.name)
+        pairs = zip(findings.generators, near, strict=True)
+        areas.append([support[rows, each.sample] @ anatomy.sizes[rows] for each, rows in pairs])
+        warned += [person.name] * bool(member.warnings)
+    generators = []
+    for each, own in zip(findings.generators, np.transpose(areas), strict=True):
+        likely = np.array(each.active) >= min(0.5, max(each.active))
+        generators.append(replace(each, area=interval(own[likely])))
+
+    with record_warnings() as warnings:
+        warnings += [message for message in model.warnings if message not in warnings]
+        if warned:
+            warn(f"The results of these people have warnings of their own, so read them: {listing(warned)}.")
+        maps = [builder.finish() for builder in builders.values()]
+    names = tuple(person.name for person in findings.people)
+    inputs = {"subjects": list(names), "groups": findings.groups, "n_permutations": model.n_permutations}
+    return replace(
+        maps[0] if len(maps) == 1 else maps[0]._less(maps[1]),
+        subjects=names,
+        warnings=tuple(dict.fromkeys([*warnings, *(message for each in maps for message in each.warnings)])),
+        provenance=maps[0].provenance | {"inputs": inputs},
+        _findings=replace(findings, generators=tuple(generators)),
+    )
+
+
+def _warn_of_doubts(people: Sequence[Summary], names: Sequence[str], cohort: Cohort) -> None:
+    if count_permutations(cohort.sides) < FEWEST_PERMUTATIONS:
+        fewest = "seven people, with three in each group" if cohort.two_groups else "six people"
+        warn(
+            f"{len(people)} people are too few for a test, so no patch has a p-value or counts as a finding. "
+            f"It takes at least {fewest}."
+        )
+    keys = [fingerprint(person.data) for person in people]
+    counts = Counter(keys)
+    if twice := [name for name, key in zip(names, keys, strict=True) if counts[key] > 1]:
+        warn(f"These people have the very same data, which makes the findings too sure: {listing(twice)}.")
+    times, step = cohort.times[cohort.segment.window], 1 / cohort.sfreq
+    windows = [person.times[person.window] for person in people]
+    if any(own[0] < times[0] - step or own[-1] > times[-1] + step for own in windows):
+        warn(
+            f"The people's windows differ, and the group has what all cover: {times[0]:g} to {times[-1]:g} s."
+        )
+
+
+def _in_people(population: Population, located: list[Located]) -> Iterable[GroupGenerator]:
+    """Measure each generator in each person."""
+    if not located:
+        return
+    cohort = population.cohort
+    weights, times = cohort.weights(), cohort.times[cohort.segment.window]
+    sides = [cohort.sides == side for side in (1, -1)[: 1 + cohort.two_groups]]
+    positions = fsaverage_anatomy().positions[[each.generator.row for each in located]]
+    moments = measure(cohort, population.response, located, positions)
+    # The Bayesian bootstrap. Its draws go to the people by their weight, so their order does not matter.
+    draws = np.random.default_rng(0).exponential(size=(_N_RESAMPLES, len(weights)))
+    resampled = draws[:, np.argsort(np.argsort(weights))] * weights
+    for side in sides:
+        resampled[:, side] /= abs(resampled[:, side].sum(1, keepdims=True))
+
+    for each, values, covariances, waveforms in zip(
+        located, moments.values, moments.covariances, moments.waveforms, strict=True
+    ):
+        generator = each.generator
+        mean = max((abs(weights[side]) @ values[side] for side in sides), key=np.linalg.norm)
+        active, prevalences = np.empty(len(weights)), []
+        for side in sides:
+            prevalence, active[side] = infer_prevalence(values[side], covariances[side], mean)
+            prevalences.append(prevalence)
+        # Turn the waveforms so that the population's peak, or the difference, is positive.
+        waveforms = waveforms * np.sign(weights @ waveforms[:, generator.sample] or 1)
+        first, last = _episodes(resampled @ waveforms, generator.sample)
+        turn = np.sign(mean @ (weights @ values) or 1)
+        peaks = generator.first + (turn * waveforms)[:, generator.first : generator.last + 1].argmax(1)
+        onsets = [_episodes(turn * own[None], peak)[0][0] for own, peak in zip(waveforms, peaks, strict=True)]
+        tested = len(population.permutations.maxima) >= FEWEST_PERMUTATIONS
+        yield GroupGenerator(
+            **vars(generator if tested else replace(generator, p_value=None)),
+            prevalences=tuple(prevalences),
+            onset=interval(times[first]),
+            offset=interval(times[last]),
+            active=tuple(active.round(4).tolist()),
+            amplitudes=tuple((values @ mean / (np.linalg.norm(mean) + 1e-300)).tolist()),
+            peak_times=tuple(
+                float(t) if p >= 0.5 else None for t, p in zip(times[peaks], active, strict=True)
+            ),
+            onsets=tuple(float(t) if p >= 0.5 else None for t, p in zip(times[onsets], active, strict=True)),
+        )
+
+
+def _episodes(waveforms: np.ndarray, sample: int) -> tuple[np.ndarray, np.ndarray]:
+    on = waveforms >= ON_SHARE * abs(waveforms[:, [sample]])
+    on[:, sample] = True
+    return episodes(on, sample, 0)

@@ -1,0 +1,85 @@
+"""A group's patches as a table, and the tidy table with a row for each person and patch or region."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..head.anatomy import PathLike
+from ..head.atlas import find_atlas
+from .draws import group_probability
+from .group import GroupMaps
+from .maps import SubjectMaps
+from .patches import ON_SHARE, episodes
+from .population import Findings, GroupPatch
+from .tables import Table, milliseconds, patch_table
+
+PEOPLE_COLUMNS = [
+    *("subject", "group", "condition", "kind", "name", "amplitude_nam", "peak_time_ms", "onset_ms"),
+    *("probability", "safe_to_test"),
+]
+Rows = Iterator[list[object]]
+
+
+def group_tables(group: GroupMaps) -> dict[str, Table]:
+    assert group._findings is not None
+    patches = group.patches()
+    rows = list(patch_rows(group._findings, patches, group.condition))
+    for person, member in zip(group._findings.people, group._members, strict=True):
+        rows += region_rows(member, person.name, person.group, group.condition)
+    return {"patches": group_patch_table(patches, group.condition), "people": (PEOPLE_COLUMNS, rows)}
+
+
+def group_patch_table(patches: Sequence[GroupPatch], condition: str) -> Table:
+    """Return the columns of one person's patches, and then the prevalence."""
+    header, rows = patch_table(patches, condition)
+    by_number = dict(enumerate(patches, 1))
+    return (
+        [*header, "prevalence", "prevalence_low", "prevalence_high"],
+        [[*row, *by_number[int(str(row[header.index("patch")]))].prevalence] for row in rows],
+    )
+
+
+def patch_rows(findings: Findings, patches: Sequence[GroupPatch], condition: str) -> Rows:
+    """Yield each person at each group patch. The patch was chosen from their data, so a test is circular."""
+    by_place = {(each.row, each.onset, each.offset): each for each in findings.generators}
+    for number, patch in enumerate(patches, 1):
+        each = by_place[patch.peak.row, patch.onset, patch.offset]
+        name = f"{number}: {patch.peak.region or patch.peak.hemi}"
+        for row, person in enumerate(findings.people):
+            times = [t if t is None else milliseconds(t) for t in (each.peak_times[row], each.onsets[row])]
+            amplitude = 1e9 * each.amplitudes[row]
+            yield [
+                person.name,
+                person.group,
+                condition,
+                "patch",
+                name,
+                amplitude,
+                *times,
+                each.active[row],
+                False,
+            ]
+
+
+def region_rows(
+    result: SubjectMaps,
+    subject: str,
+    group: str,
+    condition: str,
+    annot: PathLike | None = None,
+    subjects_dir: PathLike | None = None,
+) -> Rows:
+    """Yield one person in each region. People are independent only if no group's prior has joined them."""
+    if (atlas := find_atlas(result._anatomy, annot, subjects_dir)) is None:
+        return
+    alone = not result.provenance.get("settings", {}).get("group_prior")
+    probability = group_probability(
+        result._joint(), result.support.data, atlas.regions, result._anatomy.sizes
+    )
+    for number, name in enumerate(atlas.names):
+        moments = 1e9 * abs(result.stc.data[atlas.regions == number]).sum(0)
+        peak = int(np.argmax(moments))
+        onset = episodes((moments >= ON_SHARE * moments[peak])[None], peak, 0)[0][0]
+        likely = probability[number, peak]
+        times = [milliseconds(result.times[sample]) if likely >= 0.5 else None for sample in (peak, onset)]
+        yield [subject, group, condition, "region", name, moments[peak], *times, likely, alone]

@@ -1,0 +1,174 @@
+"""What one model of a group says: its generators, who has them, and the patches that they make."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..head.anatomy import Anatomy, Estimate
+from ..head.atlas import Atlas
+from .generators import Generator, nearest_generators
+from .patches import Interval, Patch, check_threshold, likely_regions
+from .peaks import peak_at
+from .text import FINDING_PROBABILITY
+
+FEWEST_PERMUTATIONS = 20  # with fewer, no p-value could fall to 0.05
+_EDGE = 0.25  # of the largest support within a patch's reach, where it ends
+_UNLIKE = 0.2  # a correlation with the others below this is no agreement
+
+
+@dataclass(frozen=True, kw_only=True)
+class Person:
+    """One member of a group.
+
+    Attributes
+    ----------
+    group : str
+        Empty unless two groups are compared.
+    weight : float
+        Their share in their group's response.
+    agreement : float
+        The correlation, over channels and the window, of their response with that of the rest of their group.
+    """
+
+    name: str
+    group: str
+    weight: float
+    agreement: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupGenerator(Generator):
+    """A generator of the population. The last four have one entry for each person.
+
+    Attributes
+    ----------
+    prevalences : tuple of Interval
+        One for each group, in the order of their names.
+    onset, offset, area : Interval
+        As in `GroupPatch`.
+    active : tuple of float
+        The probability that the person has it.
+    amplitudes : tuple of float
+        Their moment along the population's orientation, in A·m.
+    peak_times, onsets : tuple of float | None
+        In s. None for a person who probably does not have it.
+    """
+
+    prevalences: tuple[Interval, ...]
+    onset: Interval
+    offset: Interval
+    area: Interval = Interval(0.0, 0.0, 0.0)  # noqa: RUF009 (it is immutable)
+    active: tuple[float, ...]
+    amplitudes: tuple[float, ...]
+    peak_times: tuple[float | None, ...]
+    onsets: tuple[float | None, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """The people of a group, and its generators from the strongest down."""
+
+    people: tuple[Person, ...]
+    generators: tuple[GroupGenerator, ...]
+
+    @property
+    def groups(self) -> list[str]:
+        """The two groups that are compared, the second subtracted from the first, or else one empty name."""
+        return sorted({person.group for person in self.people})
+
+    def dissent(self, index: int) -> str:
+        """Say how a person disagrees with their group, if they do."""
+        side = self.groups.index(self.people[index].group)
+        common = [
+            each.active[index] < 0.5
+            for each in self.generators
+            if each.probability >= FINDING_PROBABILITY and each.prevalences[side].median >= 0.5
+        ]
+        if common and np.mean(common) > 0.5:
+            return "lacks the finding" if len(common) == 1 else "lacks most findings"
+        return "unlike the others" if common and self.people[index].agreement < _UNLIKE else ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupPatch(Patch):
+    """A stretch of cortex that is active in a population, or in which two groups differ.
+
+    It has all the attributes of `Patch`. Those that are not listed here mean the same.
+
+    Attributes
+    ----------
+    prevalence : Interval
+        The share of the population in whom it is active, with the shortest 90 % credible interval. If two
+        groups are compared, that of the group in which it is more common.
+    prevalences : dict
+        That share for each of two groups that are compared. Otherwise it is empty.
+    people : dict
+        For each person's name, the probability that it is active in them.
+    p_value : float | None
+        How often so strong a source appears anywhere on the cortex and in the window when the people's signs
+        are flipped at random, or their groups shuffled. None with too few people for a test.
+    onset, offset : Interval
+        When the population's time course there reaches a quarter of its peak, in s. The intervals come from
+        resampling the people.
+    area : Interval
+        The median and the central 90 % of the active area, in the people who have it.
+    """
+
+    prevalence: Interval
+    prevalences: dict[str, Interval] = field(default_factory=dict, hash=False)
+    people: dict[str, float] = field(default_factory=dict, hash=False, repr=False)
+
+    def _evidence(self) -> str:
+        shares = [
+            f"{share.median:.0%}{f' of {name}' * bool(name)} ({share.low:.0%} to {share.high:.0%})"
+            for name, share in (self.prevalences or {"": self.prevalence}).items()
+        ]
+        return f"{super()._evidence()}, active in {' and '.join(shares)}"
+
+
+def reaches(generators: Sequence[Generator], anatomy: Anatomy, n_times: int) -> list[np.ndarray]:
+    """Return the rows that belong to each generator at its peak."""
+    numbers = nearest_generators(generators, anatomy.positions, anatomy.part_index, n_times)
+    return [
+        np.union1d(np.flatnonzero(numbers[:, each.sample] == number), [each.row])
+        for number, each in enumerate(generators)
+    ]
+
+
+def group_patches(
+    findings: Findings,
+    stc: Estimate,
+    support: Estimate,
+    anatomy: Anatomy,
+    atlas: Atlas | None,
+    threshold: float,
+) -> list[GroupPatch]:
+    """Describe the generators that reach `threshold`."""
+    check_threshold(threshold)
+    patches, groups = [], findings.groups
+    for each, near in zip(
+        findings.generators, reaches(findings.generators, anatomy, len(stc.times)), strict=True
+    ):
+        if each.probability >= threshold:
+            shares = support.data[near, each.sample]
+            rows = near[(shares >= _EDGE * shares.max()) | (near == each.row)]
+            patches.append(
+                GroupPatch(
+                    peak=peak_at(each.row, each.sample, stc, support, anatomy, atlas, None),
+                    probability=each.probability,
+                    radius_mm=each.radius_mm,
+                    p_value=each.p_value,
+                    regions=likely_regions(each, support, anatomy, atlas),
+                    moment=float(abs(stc.data[rows, each.sample]).sum()),
+                    onset=each.onset,
+                    offset=each.offset,
+                    area=each.area,
+                    area_unit="mm²",
+                    rows=tuple(rows.tolist()),
+                    prevalence=max(each.prevalences),
+                    prevalences=dict(zip(groups, each.prevalences, strict=True)) if len(groups) > 1 else {},
+                    people={person.name: p for person, p in zip(findings.people, each.active, strict=True)},
+                )
+            )
+    return patches
