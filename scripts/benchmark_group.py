@@ -33,10 +33,12 @@ def adults(folder: Path) -> list[mne.Evoked]:
     return mne.read_evokeds(folder / "auditory" / "adults-ave.fif")
 
 
-def findings(people: list[mne.Evoked], window: dict, groups: list[str] | None = None) -> list[GroupGenerator]:
+def findings(
+    people: list[mne.Evoked], window: dict, groups: list[str] | None = None, least: float = 0.9
+) -> list[GroupGenerator]:
     summaries = [summarize_person(person, None, None, None, Options(**window)) for person in people]
     model = fit_group(summaries, list(map(str, range(len(people)))), groups or [""] * len(people))
-    return [each for each in model.findings.generators if each.probability >= 0.9]
+    return [each for each in model.findings.generators if each.probability >= least]
 
 
 def auditory(folder: Path, _: range) -> None:
@@ -86,22 +88,25 @@ def prevalence(folder: Path, seeds: range) -> None:
     """Each of 32 people has the source with the stated probability, as a sample of a population would."""
     simulation, positions = Simulation(folder), fsaverage_anatomy().positions
     print(
-        "| Prevalence | Found | Interval holds it | Median estimate | Median width | Distance "
-        "|\n|---|---|---|---|---|---|"
+        "| Prevalence | Listed | A finding | Interval holds it | Median estimate | Median width | Distance "
+        "|\n|---|---|---|---|---|---|---|"
     )
     for share in (0.25, 0.5, 1.0):
         rows = []
         for seed in seeds:
             rng = np.random.default_rng([seed, round(100 * share)])
             people, centre = simulation.group(rng.random(32) < share, rng)
-            near = [(np.linalg.norm(positions[each.row] - centre), each) for each in findings(people, WHOLE)]
+            near = [
+                (np.linalg.norm(positions[each.row] - centre), each)
+                for each in findings(people, WHOLE, least=0.5)
+            ]
             if near and (best := min(near, key=lambda pair: pair[0]))[0] < FOUND_MM:
-                rows.append((*best[1].prevalences[0], best[0]))
-        median, low, high, distance = np.reshape(rows, (-1, 4)).T
+                rows.append((*best[1].prevalences[0], best[0], best[1].probability))
+        median, low, high, distance, probability = np.reshape(rows, (-1, 5)).T
         print(
-            f"| {share:.0%} | {len(rows)} of {len(seeds)} | {np.sum((low <= share) & (share <= high))} of "
-            f"{len(rows)} | {np.median(median):.0%} | {np.median(high - low):.0%} | "
-            f"{np.median(distance):.0f} mm |",
+            f"| {share:.0%} | {len(rows)} of {len(seeds)} | {np.sum(probability >= 0.9)} | "
+            f"{np.sum((low <= share) & (share <= high))} of {len(rows)} | {np.median(median):.0%} | "
+            f"{np.median(high - low):.0%} | {np.median(distance):.0f} mm |",
             flush=True,
         )
 

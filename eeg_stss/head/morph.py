@@ -10,7 +10,7 @@ from nibabel import freesurfer
 from scipy import sparse
 from scipy.spatial import ConvexHull, KDTree
 
-from .._util.cache import cached_arrays, fingerprint
+from .._util.cache import cache_dir, cached_arrays, fingerprint
 from . import template
 from .anatomy import HEMIS, Anatomy
 from .surface import Surface
@@ -20,11 +20,12 @@ _N_VERTICES = 2562  # the first of fsaverage's vertices, at every resolution
 
 def fsaverage_anatomy() -> Anatomy:
     """Return the group's cortex. It has no electrodes."""
-    return _anatomy_in(template.subjects_dir())
+    return _anatomy_in(cache_dir())
 
 
 @lru_cache(maxsize=1)
-def _anatomy_in(folder: Path) -> Anatomy:
+def _anatomy_in(cache: Path) -> Anatomy:
+    folder = template.subjects_dir()
     src = mne.setup_source_space("fsaverage", "ico4", subjects_dir=folder, add_dist=False, verbose="error")
     trans = mne.read_trans(folder / "fsaverage" / "bem" / "fsaverage-trans.fif", verbose="error")
     return Anatomy.from_source_space(src, trans, None, subjects_dir=folder, on_template=True)
@@ -67,6 +68,8 @@ def to_fsaverage(anatomy: Anatomy) -> tuple[sparse.csr_array, float]:
 
 def fsaverage_rows(anatomy: Anatomy) -> np.ndarray:
     """Return the group's vertex for each source. One that the morph passes over takes its neighbour's."""
+    if anatomy.on_template:
+        return np.arange(2 * _N_VERTICES)
     weights = to_fsaverage(anatomy)[0].tocsc()
     reached = np.flatnonzero(weights.sum(0) > 0)
     features = np.c_[anatomy.positions, 20 * anatomy.part_index]  # a hemisphere keeps to itself

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import mne
 import numpy as np
@@ -25,7 +26,7 @@ TEMPLATE_SOURCES = 5124
 MOST_MISMATCH = 10.0  # between the variance of the baseline and that of a given covariance
 Heads = dict[str, tuple[Sources, Anatomy]]
 _TEMPLATE_HEADS: Heads = {}
-_REMEMBERED_CAPS = 2
+_REMEMBERED_CAPS = 4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,6 +37,8 @@ class Setup:
     ----------
     given : Prior
         What the user has fixed.
+    weights : array, shape (D,)
+        Each source's prior probability of being a generator's centre, up to a factor.
     noise_origin : str
         "covariance", "trials", "baseline" or "none".
     """
@@ -47,9 +50,14 @@ class Setup:
     inputs: Inputs
     sources: Sources
     anatomy: Anatomy
-    geometry: Geometry
+    weights: np.ndarray
     segment: Segment
     noise_origin: str
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        """What the search needs. A group's summary does without."""
+        return Geometry.of(self.inputs, self.sources, self.anatomy, self.design, self.weights)
 
 
 def set_up(
@@ -101,7 +109,7 @@ def set_up(
         inputs=inputs,
         sources=sources,
         anatomy=anatomy,
-        geometry=Geometry.of(inputs, sources, anatomy, design, weights),
+        weights=weights,
         segment=Segment.around(window, baseline, info["sfreq"]),
         noise_origin=origin,
     )

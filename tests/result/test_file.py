@@ -147,3 +147,12 @@ def test_stored_generators_give_the_patches():
     (patch,) = read_result(Path(__file__).parent / "formats" / "v1-generators-stss.h5").patches()
     assert (patch.peak.row, patch.probability, patch.radius_mm, patch.p_value) == (5, 0.95, 21.5, 0.004)
     np.testing.assert_allclose([patch.peak.time, patch.onset.median, patch.offset.median], [0.12, 0.11, 0.13])
+
+
+def test_a_stored_group_model_opens_with_its_findings_and_members():
+    group = read_result(Path(__file__).parent / "formats" / "v1-model-stss.h5")
+    (patch,) = group.patches()
+    assert (patch.probability, patch.p_value, patch.radius_mm, patch.peak.row) == (0.95, 0.004, 21.5, 5)
+    assert patch.prevalences == {"a": (0.8, 0.5, 1.0), "b": (0.1, 0.0, 0.3)} and patch.area.median == 500
+    assert patch.people == {"01": 0.99, "02": 0.01} and patch.prevalence.median == 0.8
+    assert [member.patches()[0].probability for member in group.members] == [0.95, 0.95]

@@ -1,5 +1,7 @@
 """Real windows, worked by mouse and keyboard. test_viewer.py runs this file under Xvfb."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib.animation import FFMpegWriter
@@ -151,3 +153,16 @@ def test_with_no_finding_no_source_is_marked_until_one_is_chosen(kind, monkeypat
     window.patches.activated.emit(0)
     assert window.cortex._marker.visibility and "nA·m" in window.course.caption.get_text()
     viewer.close()
+
+
+def test_a_group_s_window_opens_any_member(result):
+    other = make_result(sources=SOURCES[1:2])
+    group = replace(group_of(result), _members=(result, other))
+    viewer = group.plot(block=False)
+    viewer._window.members.activated.emit(1)
+    (member,) = (each for each in window_module._OPEN if each.scene.result is other)
+    assert member.scene.title == f"{group.subjects[1]}: faces" and member.selection.row == other.peak().row
+    member.close()
+    viewer.close()
+    with pytest.raises(ValueError, match="no member 'nobody'"):
+        group.plot(member="nobody")

@@ -111,15 +111,18 @@ def summarize(setup: Setup) -> Summary:
     inputs, segment, modes = setup.inputs, setup.segment, template_modes()
     rows = fsaverage_rows(setup.anatomy)
     turn, electrodes = _in_template_head(setup.anatomy, rows)
-    common = modes.seen_as(setup.sources, rows, turn).reshape(_N_MODES, -1)
-    own = setup.sources.gain.reshape(len(inputs.subspace), -1)
-    gram = (common @ common.T).astype(float)
-    gram += 1e-6 * gram.diagonal().mean() * np.eye(_N_MODES)
+    if inputs.on_template:  # its lead field lies in the span of the modes
+        gain = inputs.forward["sol"]["data"].astype(np.float32) @ modes.currents.reshape(_N_MODES, -1).T
+    else:
+        common = modes.seen_as(setup.sources, rows, turn).reshape(_N_MODES, -1)
+        gram = (common @ common.T).astype(float)
+        gram += 1e-6 * gram.diagonal().mean() * np.eye(_N_MODES)
+        gain = np.linalg.solve(gram, common @ setup.sources.gain.reshape(len(inputs.subspace), -1).T).T
     window = np.zeros(len(segment.quiet), bool)
     window[segment.window] = True
     return Summary(
         data=inputs.subspace.T @ inputs.evoked.data[:, segment.samples],
-        gain=inputs.subspace.T @ np.linalg.solve(gram, common @ own.T).T,
+        gain=inputs.subspace.T @ gain,
         sites=np.unique(KDTree(modes.sites).query(electrodes)[1]),
         times=inputs.evoked.times[segment.samples],
         sfreq=float(inputs.evoked.info["sfreq"]),

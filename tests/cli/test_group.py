@@ -1,0 +1,99 @@
+"""`batch --group`."""
+
+import csv
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+
+from eeg_stss import read_result
+from eeg_stss.pipeline import joint
+from eeg_stss.pipeline.discover import discover
+from eeg_stss.pipeline.job import Job
+
+MODEL = Path("out/group/model")
+LEFT = ("--condition", "left")
+
+
+def rows(name):
+    return list(csv.DictReader((MODEL / name).read_text("utf-8").splitlines(), delimiter="\t"))
+
+
+def stamps():
+    return {path: path.stat().st_mtime_ns for path in MODEL.rglob("*") if path.suffix in (".h5", ".tsv")}
+
+
+def test_it_resumes_survives_a_failed_subject_and_moves_with_its_folder(study, monkeypatch):
+    assert study.batch("a-ave.fif", "b-ave.fif", *LEFT).code == 0 and not MODEL.exists()
+    Path("broken-ave.fif").write_text("cut off")
+    inputs = ("a-ave.fif", "b-ave.fif", "broken-ave.fif", *LEFT, "--group")
+    finished = study.batch(*inputs)
+    assert (
+        finished.code == 1 and not study.localized and "Group model, left: Nothing stands out" in finished.out
+    )
+    group = read_result(MODEL / "left-stss.h5")
+    assert group.subjects == ("a", "b") and group.patches()[0].peak.mni[1] < -80
+    assert "no usable result: broken" in group.warnings[0] and "too few" in group.warnings[1]
+    assert {(row["kind"], row["safe_to_test"]) for row in rows("people.tsv")} == {
+        ("patch", "False"),
+        ("region", "True"),
+    }
+    with pytest.raises(ValueError, match="batch --group"):
+        read_result("out/group/left-stss.h5").patches()
+
+    before = stamps()
+    monkeypatch.delattr(joint, "fit_group")
+    assert "under the group's prior, 0 to do" in study.batch(*inputs).out and stamps() == before
+
+    Path("out").rename("moved")
+    group = read_result("moved/group/model/left-stss.h5")
+    assert [member.provenance["settings"]["group_prior"] for member in group.members] == [True, True]
+    whole = read_result(group.save("whole-stss.h5"))
+    Path("moved/group/model/members/b_left-stss.h5").unlink()
+    assert whole.members[1].condition == "left"
+    with pytest.raises(FileNotFoundError, match="Keep a batch's output folder together"):
+        group.members[1]
+
+
+def test_two_groups_are_compared_on_workers_though_names_repeat(study):
+    left, right = mne.read_evokeds("c-ave.fif", verbose="error")
+    for name, evoked in zip("de", (right, right.copy()), strict=True):
+        evoked.comment, evoked.data = "left", evoked.data + (name == "e") * 0.01 * left.data
+        evoked.save(f"{name}-ave.fif", verbose="error")
+    Path("s.csv").write_text("subject,file,Arm\nx,a-ave.fif,p\nx,b-ave.fif,p\ny,d-ave.fif,q\nz,e-ave.fif,q\n")
+    assert study.batch("s.csv", *LEFT, "--group-by", "arm", "--jobs", "2").code == 0
+    difference, first = (read_result(MODEL / f"left-{name}-stss.h5") for name in ("p-minus-q", "p"))
+    assert difference.subjects == ("x", "x-2", "y", "z") and first.subjects == ("x", "x-2")
+    means = [
+        np.mean([abs(each.stc.data).sum() for each in difference.members[part]])
+        for part in (slice(2), slice(2, 4))
+    ]
+    assert difference.stc.data.sum() == pytest.approx(means[0] - means[1], rel=0.01)
+    assert first.patches()[0].peak.hemi == "lh"
+    assert {row["group"] for row in rows("people.tsv") if row["kind"] == "region"} == {"p", "q"}
+
+
+def test_one_subject_is_no_group_and_keeps_their_result(study):
+    finished = study.batch("a-ave.fif", *LEFT, "--group")
+    assert (
+        finished.code == 1 and "at least two people" in finished.err and Path("out/a_left-stss.h5").exists()
+    )
+
+
+def test_participants_tsv_names_the_groups_of_a_derivative(tmp_path):
+    root = tmp_path / "derivatives" / "mne-bids-pipeline"
+    for number in "123":
+        (root / f"sub-{number}" / "eeg").mkdir(parents=True)
+        (root / f"sub-{number}" / "eeg" / f"sub-{number}_ave.fif").touch()
+
+    def groups(*cells):
+        lines = [f"sub-{number}\t{cell}\n" for number, cell in enumerate(cells, 1)]
+        (tmp_path / "participants.tsv").write_text("".join(["participant_id\tgroup\n", *lines]))
+        return [job.group for job in discover([root], Job(subject="", paths=()), "group")]
+
+    assert groups("old", "young", "old") == ["old", "young", "old"]
+    with pytest.raises(ValueError, match="no group: sub-2"):
+        groups("old", "n/a", "young")
+    with pytest.raises(ValueError, match="has 3: 'Old', 'old', 'young'"):
+        groups("old", "young", "Old")

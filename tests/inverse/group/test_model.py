@@ -1,0 +1,89 @@
+"""The population's findings, against what was planted in the people."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from eeg_stss.inverse.group import permutations
+from eeg_stss.inverse.group.cohort import Cohort
+from eeg_stss.inverse.group.model import member_priors
+from eeg_stss.inverse.group.population import Population
+from eeg_stss.inverse.group.prevalence import infer_prevalence
+from tests.people import error_mm, generators, summary
+
+
+def test_it_says_who_has_the_source_and_when():
+    sizes = np.resize([3.0, 3.0, 0.0], 18)
+    found = generators(sizes)[0]
+    assert found.probability > 0.9 and found.p_value < 0.01 and error_mm(found) < found.radius_mm < 30
+    np.testing.assert_array_equal(np.array(found.active) > 0.5, sizes > 0)
+    assert found.prevalences[0].low < 2 / 3 < found.prevalences[0].high < 0.9
+    # The bump has a quarter of its peak from 110 to 190 ms.
+    assert [found.onset.median, found.offset.median] == pytest.approx([0.11, 0.19], abs=0.011)
+    times = np.array(found.peak_times, float)
+    assert np.isnan(times[sizes == 0]).all() and abs(times[sizes > 0] - 0.15).mean() < 0.015
+
+
+@pytest.mark.parametrize(
+    "sizes", [[60.0] + [0.0] * 9, [3.0, -3.0] * 5], ids=["one odd person", "either sign"]
+)
+def test_what_the_people_do_not_share_is_no_finding(sizes):
+    assert all(each.probability < 0.5 for each in generators(sizes))
+
+
+def test_two_groups_differ_only_where_one_has_more():
+    groups = ["b", "a"] * 6
+    found = generators([3.0, 0.0] * 6, groups)[0]
+    assert found.probability > 0.9 and error_mm(found) < 25
+    assert found.prevalences[0].high < 0.5 < found.prevalences[1].low
+    assert all(each.probability < 0.9 for each in generators([3.0] * 12, groups))
+
+
+def test_too_few_people_get_no_test():
+    with pytest.warns(RuntimeWarning, match="5 people are too few for a test"):
+        found = generators([3.0] * 5)[0]
+    assert found.p_value is None and 0.5 < found.probability < 0.9 and error_mm(found) < 25
+
+
+def test_the_order_of_the_people_changes_nothing():
+    people = [summary(seed) for seed in range(7)]
+    one, other = (Population(Cohort.of(each, "abcdefg", np.ones(7))) for each in (people, people[::-1]))
+    np.testing.assert_allclose(one.permutations.maxima, other.permutations.maxima, rtol=1e-3)
+    np.testing.assert_allclose(one.field(), other.field(), rtol=0.02)
+
+
+def test_a_person_s_own_data_never_shape_their_prior():
+    def prior_of_first(size):
+        return member_priors([summary(0, size), summary(1), summary(2)], "abc", [""] * 3)[0].field
+
+    with_source = prior_of_first(9.0)
+    np.testing.assert_allclose(prior_of_first(0.0), with_source, rtol=1e-3)
+    assert with_source.max() > 20 * with_source.min()
+
+
+@pytest.mark.parametrize("sides", [np.ones(7), np.resize([1.0, -1.0], 8)], ids=["signs", "groups"])
+def test_the_permutations_are_exact(sides):
+    """Whatever the people's signs or groups are, the maxima are the same set. So the rank is uniform."""
+    cohort = Cohort.of([summary(seed, 1.0) for seed in range(len(sides))], "abcdefgh", sides)
+    response = Population(cohort).response
+    view = (response.subspace @ response.geometry.basis).T, response.geometry
+    if cohort.two_groups:
+        other = replace(cohort, sides=np.roll(np.sort(sides), 1))
+    else:
+        other = replace(cohort, data=cohort.data * np.array([1, -1, -1, 1, 1, -1, 1])[:, None, None])
+    one, two = (permutations.Permutations(each, *view).maxima for each in (cohort, other))
+    assert len(one) == permutations.count_permutations(sides) and one[0] != pytest.approx(two[0])
+    np.testing.assert_allclose(np.sort(one), np.sort(two), rtol=1e-4)
+
+
+@pytest.mark.parametrize("share", [0.25, 0.5, 1.0])
+def test_the_interval_holds_the_prevalence(share):
+    rng, held, widths = np.random.default_rng(0), [], []
+    for _ in range(20):
+        moments = rng.lognormal(np.log(5), 0.3, (32, 1)) * rng.normal([1, 0, 0], 0.2, (32, 3))
+        values = (rng.random((32, 1)) < share) * moments + rng.standard_normal((32, 3))
+        _, low, high = infer_prevalence(values, np.tile(np.eye(3), (32, 1, 1)), values.mean(0))[0]
+        held.append(low <= share <= high)
+        widths.append(high - low)
+    assert np.mean(held) >= 0.8 and np.median(widths) < 0.33
