@@ -26,6 +26,9 @@ MOST_PERMUTATIONS = 1000
 _SPACING_MM = 25.0
 _NARROWEST_S = 0.008  # the deviation of the shortest bump, which is that of an early sensory component
 _SHRINKAGE = 0.05  # of the people's covariance, towards white noise
+_CLEAR = (
+    4.0  # in variances: a dipole with this power counts half, so that a few clear ones outweigh much noise
+)
 _CLIP = 6.0  # in deviations: one person adds no more than this to a sum
 _SCALE_DOF = 16.0  # with this many people, the scale at one place and time counts as much as the overall one
 _MEDIAN_CHI2 = 2.366  # with three degrees of freedom
@@ -109,7 +112,8 @@ class _Scan:
         overall, own = np.median(power) + 1e-300, np.median(power, axis=0)
         trust = len(power) / (len(power) + _SCALE_DOF)
         variance = overall * np.maximum(own / overall, 1) ** trust / _MEDIAN_CHI2
-        self._factors = (1 / levels / np.sqrt(variance + power / _CLIP**2))[..., None]
+        clear = power / (power + _CLEAR * variance + 1e-300)
+        self._factors = (clear / levels / np.sqrt(variance + power / _CLIP**2))[..., None]
 
     def maxima(self, contrasts: np.ndarray) -> np.ndarray:
         """Return the best score for each row of `contrasts`."""
