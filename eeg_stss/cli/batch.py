@@ -50,7 +50,7 @@ def execute(arguments: Namespace) -> bool:
                 for group in write_groups(tasks, outcomes):
                     groups.append(group)
                     _print("Group", group)
-                if tasks[0].job.products.summary:
+                if tasks[0].job.products.group:
                     for group in write_models(tasks, outcomes, partial(_under_priors, arguments)):
                         groups.append(replace(group, condition=f"{group.condition}, one model for all"))
                         _print("Group model", group)

@@ -110,7 +110,7 @@ def template_job(arguments: argparse.Namespace) -> Job:
         raise UsageError(error) from None
     joint = arguments.command == "batch" and bool(arguments.group or arguments.group_by)
     return Job(
-        subject="", paths=(), read=read, model=model, products=Products(**given(Products), summary=joint)
+        subject="", paths=(), read=read, model=model, products=Products(**given(Products) | {"group": joint})
     )
 
 

@@ -48,7 +48,7 @@ class Products:
     report: bool = True  # the picture and the HTML page
     exports: tuple[str, ...] = ()
     annot: str | None = None
-    summary: bool = False  # what one model for the group needs of each result
+    group: bool = False  # a summary of each result, for the group's model
     truth: Path | None = None  # simulated currents, to draw beside the estimate
 
 

@@ -89,7 +89,7 @@ def _finish(
     outcome = publish(
         result, folder.path, stem, job.products, title=title, subjects_dir=job.model.subjects_dir
     )
-    if job.products.summary:
+    if job.products.group:
         outcome = _summarized(outcome, folder, stem, condition, _with_head(condition, job.model, options()))
     return replace(outcome, condition=name, key=key, code=task.code, reused=stored is not None)
 

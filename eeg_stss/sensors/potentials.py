@@ -26,7 +26,8 @@ def check_potentials(evoked: mne.Evoked, harmonics: Harmonics) -> bool:
     points = harmonics.points
     tame = np.setdiff1d(range(len(points)), warn_of_wild_channels(evoked, points))
     maps = independent_maps(evoked.data[tame], evoked.info["sfreq"])
-    if len(tame) > _BROAD and maps.size:
+    # A simulation without noise repeats a few maps, and says too little about any one channel.
+    if len(tame) > _BROAD and maps.size and np.linalg.matrix_rank(maps, rtol=1e-5) > 2 * _DIPOLAR:
         harmonics = harmonics if len(tame) == len(points) else Harmonics.at(points[tame])
         mistakes, mended = find_mistakes(maps, harmonics)
         if not _is_sensor_noise(maps) and (problem := _too_fine(mended, harmonics)):
@@ -101,15 +102,13 @@ def _too_fine(maps: np.ndarray, harmonics: Harmonics) -> str | None:
 
 
 def _is_sensor_noise(maps: np.ndarray) -> bool:
-    """Say whether all but two principal components are white or empty, by John's test of sphericity.
+    """Say whether all but two principal components are white, by John's test of sphericity.
 
     Simulations are like that, and then there is no ongoing activity whose smoothness could be judged.
     """
     leading = np.linalg.svd(maps, full_matrices=False)[0][:, :2]
     rest = maps - leading @ (leading.T @ maps)
     lengths = np.linalg.norm(rest, axis=0)
-    if np.median(lengths / np.linalg.norm(maps, axis=0)) < 1e-5:
-        return True
     unit = rest / lengths.clip(1e-9 * lengths.max())
     fewer, more = sorted((len(maps) - 3, maps.shape[1] - 2))
     spread = fewer * np.mean((unit.T @ unit) ** 2) - 1

@@ -73,7 +73,8 @@ def test_epochs_on_disk_keep_their_rejection_and_projectors_and_stay_unchanged(p
     raw[4, 305:306] = 1e-3
     raw.add_proj(mne.compute_proj_raw(raw, n_eeg=1, verbose="error"), verbose="error")
     epochs = mne.Epochs(raw, event_id=["left", "right"], reject={"eeg": 3e-4}, proj=proj, verbose="error")
-    inputs = gathered(epochs)
+    with pytest.warns(RuntimeWarning, match="disagree with their neighbours"):  # two channels alone respond
+        inputs = gathered(epochs)
     assert not epochs.preload and len(epochs.events) == 10 and not any(epochs.drop_log)
     assert epochs.info["projs"][0]["active"] == (proj is True)
     expected, basis = epochs.average(), inputs.subspace

@@ -67,7 +67,9 @@ def test_misuse_is_one_line_and_writes_nothing(line, message, capsys, tmp_path, 
 
 def test_every_setting_of_a_job_has_an_option():
     settings = {field.name for kind in (ReadOptions, Model, Products) for field in fields(kind)}
-    assert settings - vars(parse()).keys() == {"truth"}  # the demo's own
+    assert settings - vars(build_parser().parse_args(["batch", "a", "--out", "o"])).keys() == {
+        "truth"
+    }  # the demo's own
     assert set(DEMO_DATASETS) == set(DATASET_JOBS)
 
 

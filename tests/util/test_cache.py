@@ -88,7 +88,7 @@ def test_an_unwritable_cache_warns_and_still_answers(folder):
 
 
 def test_a_file_system_without_locks_still_caches(monkeypatch):
-    def no_locks(path, timeout):
+    def no_locks(path, **options):
         raise NotImplementedError
 
     monkeypatch.setattr("eeg_stss._util.files.FileLock", no_locks)

@@ -26,11 +26,9 @@ MOST_PERMUTATIONS = 1000
 _SPACING_MM = 25.0
 _NARROWEST_S = 0.008  # the deviation of the shortest bump, which is that of an early sensory component
 _SHRINKAGE = 0.05  # of the people's covariance, towards white noise
-_CLEAR = (
-    4.0  # in variances: a dipole with this power counts half, so that a few clear ones outweigh much noise
-)
+_CLEAR = 2.0  # in variances: a dipole of this power counts half, so a few clear ones outweigh much noise
 _CLIP = 6.0  # in deviations: one person adds no more than this to a sum
-_SCALE_DOF = 16.0  # with this many people, the scale at one place and time counts as much as the overall one
+_SCALE_DOF = 100.0  # with this many people, the scale at one place and time counts as much as the overall one
 _MEDIAN_CHI2 = 2.366  # with three degrees of freedom
 
 
@@ -57,6 +55,9 @@ class Permutations:
         coefficients = dct(to_basis @ data, norm="ortho").swapaxes(1, 2)
         self._kept = slice(segment.offset, max(passband(coefficients), segment.offset + 1))
         coefficients = coefficients[:, self._kept]
+        # A response that all share would pass for noise, and be whitened away. The baseline holds none.
+        quiet = segment.quiet if segment.quiet.any() else 1
+        noise = dct(to_basis @ data * quiet, norm="ortho").swapaxes(1, 2)[:, self._kept]
         power = np.mean(coefficients**2, axis=2)
         power /= power.mean(1, keepdims=True) + 1e-300
         spectrum = gaussian_filter1d(power.mean(0), 2.0) + 1e-12
@@ -69,7 +70,7 @@ class Permutations:
         )  # so that the order of the people makes no difference
         self._contrasts = _contrasts(cohort.sides[order])[:, np.argsort(order)]
         self._scans = [
-            _Scan(coefficients, bumps[:, self._kept] / spectrum, gain, centres)
+            _Scan(coefficients, noise, bumps[:, self._kept] / spectrum, gain, centres)
             for centres, bumps in _bumps(len(cohort.times), segment.window, cohort.sfreq)
         ]
         self.maxima = np.max([scan.maxima(self._contrasts) for scan in self._scans], axis=0)
@@ -94,11 +95,16 @@ class _Scan:
     """Each person's dipole at each place, for the bumps of one width."""
 
     def __init__(
-        self, coefficients: np.ndarray, filters: np.ndarray, gain: np.ndarray, centres: np.ndarray
+        self,
+        coefficients: np.ndarray,
+        noise: np.ndarray,
+        filters: np.ndarray,
+        gain: np.ndarray,
+        centres: np.ndarray,
     ) -> None:
         self._filters, self._centres, self._log_prior = filters, centres, -np.log(len(centres))
         # Every frequency that the bumps pass shows the noise, and there are far more of them than bumps.
-        samples = coefficients * np.sqrt(np.mean(filters**2, axis=0))[:, None]
+        samples = noise * np.sqrt(np.mean(filters**2, axis=0))[:, None]
         units = samples / (np.linalg.norm(samples, axis=(1, 2), keepdims=True) + 1e-300)
         covariance = np.tensordot(units, units, ((0, 1), (0, 1)))
         covariance += (_SHRINKAGE * covariance.diagonal().mean() + 1e-30) * np.eye(len(covariance))

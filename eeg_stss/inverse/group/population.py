@@ -22,6 +22,7 @@ from .permutations import Permutations
 from .summary import template_cap, template_modes
 
 _MOST_CENTRES = 200
+_PAUSE_S = 0.03  # as in `Result.patches`: it lets an oscillation pass through zero
 
 
 class Population:
@@ -46,7 +47,7 @@ class Population:
         self.response = Response(mean, None, subspace, geometry, cohort.segment, most)
         found = find_generators(self.response, None, self._rows, TEMPLATE.head_error)
         self.permutations = Permutations(cohort, (subspace @ geometry.basis).T, geometry)
-        self.located = [self._tested(each) for each in _distinct(found)]
+        self.located = [self._tested(each) for each in _distinct(found, round(_PAUSE_S * cohort.sfreq))]
 
     def field(self) -> np.ndarray:
         """Return how much likelier than otherwise a person's generator is at each source of fsaverage.
@@ -120,11 +121,11 @@ def _geometry(cohort: Cohort, gain: np.ndarray, subspace: np.ndarray) -> tuple[G
     return geometry, np.flatnonzero(sources.used)
 
 
-def _distinct(found: list[Located]) -> list[Located]:
-    """Join the generators that are active at one place at the same time."""
+def _distinct(found: list[Located], gap: int) -> list[Located]:
+    """Join the generators that are active at one place, with no more than `gap` samples between."""
     anatomy = fsaverage_anatomy()
     by_peak = {(each.generator.row, each.generator.strength): each for each in found}
     kept: list[Generator] = joined(
-        [each.generator for each in found], anatomy.positions, anatomy.part_index, -1
+        [each.generator for each in found], anatomy.positions, anatomy.part_index, gap
     )
     return [replace(by_peak[each.row, each.strength], generator=each) for each in kept]
