@@ -146,7 +146,8 @@ def test_the_floor_keeps_head_error_from_becoming_sources():
     evoked, cov = make_recording(n_after=18, signal=3e-4)
     evoked.data *= np.random.default_rng(0).normal(1, 0.05, (32, 1))
     far = np.linalg.norm(mri_mm(coarse_forward()) - SOURCE_MM, axis=1) > 40
-    with_floor, without = (run((evoked, cov), prior=Prior(head_error=error)) for error in (None, 0))
+    # Without the floor, a learned noise level may rise in its place, so it is held at the truth.
+    with_floor, without = run((evoked, cov)), run((evoked, cov), prior=Prior(head_error=0, noise_scale=1))
     assert with_floor.support.data[far].max() < 0.3 < 0.5 < without.support.data[far].max()
 
 
