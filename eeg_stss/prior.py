@@ -98,9 +98,7 @@ SAME_SOURCE_MM = 40.0  # a source that lies further than this from a generator's
 # from trials or a covariance. Real noise comes in bursts, so no amount of it says much more.
 AVERAGE_DOF, KNOWN_DOF = 20.0, 40.0
 DIRECTION_DOF_SHARE = 0.3  # of those also holds for any one direction of sensor space
-OTHER_NOISE_WEIGHT = (
-    0.03  # the first weight of cortex and eyes in the noise, beside a covariance that is given
-)
+OTHER_NOISE_WEIGHT = 0.03  # the first weight of cortex and eyes in the noise, beside a given covariance
 
 # What EP takes from the search.
 NOISE_CEILING = 2.5  # noise is turned down to this multiple of its variance at the response's frequencies

@@ -11,6 +11,7 @@ stores the names of the files and of their conditions for the tests.
 import argparse
 import csv
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -103,7 +104,8 @@ def main() -> int:
     write_fsaverage(subjects)
     settings = SETTINGS | {"bids_root": str(root), "subjects_dir": str(subjects)}
     config.write_text("".join(f"{k} = {v!r}\n" for k, v in settings.items()))
-    subprocess.run([arguments.pipeline, "--config", config, "--steps", STEPS], check=True)
+    own_home = os.environ | {"_MNE_FAKE_HOME_DIR": str(folder)}  # the pipeline changes MNE's settings
+    subprocess.run([arguments.pipeline, "--config", config, "--steps", STEPS], check=True, env=own_home)
 
     derivatives = root / "derivatives" / "mne-bids-pipeline"
     if arguments.keep_layout:

@@ -19,6 +19,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         with console.session():
             arguments = build_parser().parse_args(argv)
             command = arguments.command
+            from .._util.settings import avoid_settings_lock
+
+            avoid_settings_lock()
             return 0 if import_module(f".{command}", __name__).execute(arguments) else FAILED
     except SystemExit as stop:  # after --help or --version
         return int(stop.code or 0)

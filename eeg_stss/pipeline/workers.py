@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from .. import __version__
 from .._util.files import PARTIAL_PREFIX
 from .._util.messages import explain, warn
+from .._util.settings import avoid_settings_lock
 from .job import Outcome
 from .plan import Task, code_fingerprint
 from .recording import process
@@ -221,6 +222,7 @@ def _on_dask_worker(task: Task, version: str, marker: Path) -> list[Outcome] | N
 
 def _work(task: Task) -> list[Outcome]:
     """Process a recording in silence: its outcomes carry the warnings."""
+    avoid_settings_lock()
     with mne.use_log_level("warning"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return list(process(task))

@@ -7,19 +7,20 @@ from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 from eeg_stss.api import localize
-from eeg_stss.ep.lowrank import solver, sweep
+from eeg_stss.ep.lowrank import active_set, solver, sweep
 from eeg_stss.inverse import inference, learning
+from eeg_stss.inverse.search.geometry import Geometry
+from eeg_stss.result.maps import SubjectMaps
 
 PHASES = {
-    "set-up": [(localize, "set_up"), (inference, "pose")],
+    "set-up": [(localize, "set_up"), (inference, "pose"), (Geometry, "of")],
     "generators and noise": [(inference, "search"), (inference, "filter_noise")],
-    "f1": [(sweep, "likelihood")],
+    "f1": [(sweep, "likelihood"), (active_set.ActiveSet, "at_sensors")],
     "f2 and f3": [(sweep.Sweep, "_update")],
-    "f4, mean": [(solver, "newton"), (solver, "Sweep")],
-    "f4, variances": [(solver, "_smooth")],
-    "acceleration": [(solver, "advance")],
+    "f4": [(sweep.Sweep, "__init__"), (solver._Rounds, "refresh"), (active_set.ActiveSet, "variances")],
+    "steps": [(inference, "fit")],
     "learning": [(learning.Learning, "__call__")],
-    "currents": [(inference, "to_currents")],
+    "currents and patches": [(inference, "to_currents"), (SubjectMaps, "patches")],
 }
 
 

@@ -109,6 +109,9 @@ def test_a_file_system_needs_no_locks(study, monkeypatch, command, number):
 
     Path("out/.eeg-stss").mkdir(parents=True)
     Path("out/.eeg-stss/study.lock").touch()  # as a killed run leaves it
+    Path(".mne").mkdir()  # MNE locks its own settings too
+    Path(".mne/mne-python.json").write_text('{"MNE_BROWSER_THEME": "dark"}')
+    monkeypatch.setattr(os, "environ", {**os.environ, "_MNE_FAKE_HOME_DIR": str(Path.cwd())})
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
     assert getattr(study, command)("a-ave.fif", "--condition", "left").code == 0
-    assert "a_left-stss.h5" in results()
+    assert "a_left-stss.h5" in results() and mne.get_config("MNE_BROWSER_THEME") == "dark"
