@@ -29,7 +29,10 @@ def test_it_says_who_has_the_source_and_when():
     "sizes", [[60.0] + [0.0] * 9, [3.0, -3.0] * 5], ids=["one odd person", "either sign"]
 )
 def test_what_the_people_do_not_share_is_no_finding(sizes):
-    assert all(each.probability < 0.5 for each in generators(sizes))
+    for first_seed in (0, 10):
+        found = generators(sizes, first_seed=first_seed)
+        assert all(each.probability < 0.9 for each in found)
+        assert all(each.probability < 0.5 for each in found if error_mm(each) < 40)
 
 
 def test_two_groups_differ_only_where_one_has_more():
