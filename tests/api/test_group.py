@@ -16,12 +16,12 @@ from tests import ongoing
 from tests.caps import NAMES, SOURCE_MM, make_info
 from tests.people import WINDOW, person, summary
 
-NAMED = ["anna", "=ben", "<cleo>", "dev", "eli", "fay", "gus", "odd"]
+NAMED = ["anna", "=ben", "<cleo>", "dev", "eli", "fay", "gus", "hal", "odd"]
 
 
 @pytest.fixture(scope="module")
 def people():
-    made = [person(seed) for seed in range(7)] + [person(7, centre=(30, -90, 5))]
+    made = [person(seed) for seed in (*range(7), 8)] + [person(7, centre=(30, -90, 5))]
     made[1].pick(NAMES[::-1][:24])
     made[2].resample(250)
     made[3] = ongoing.epochs(3, (3 * ongoing.patch_map(SOURCE_MM), ongoing.bump()))
@@ -42,8 +42,8 @@ def test_it_finds_and_names_what_the_people_share(group):
     assert isinstance(group, GroupResult) and group.subjects == tuple(NAMED)
     assert np.linalg.norm(np.subtract(patch.peak.mni, SOURCE_MM)) < patch.radius_mm < 30
     assert patch.peak.region in ("precentral-lh", "postcentral-lh") and patch.peak.region in patch.regions
-    assert patch.probability > 0.9 and patch.p_value <= 2 / 128
-    assert patch.prevalence.low < 7 / 8 < patch.prevalence.high
+    assert patch.probability > 0.9 and patch.p_value <= 2 / 256
+    assert patch.prevalence.low < 8 / 9 < patch.prevalence.high
     assert [name for name, p in patch.people.items() if p < 0.5] == ["odd"]
     assert patch.onset.median < patch.peak.time < patch.offset.median and patch.area.median > 0
     assert re.search(r"active in \d+% \(\d+% to \d+%\)", str(patch))
@@ -74,7 +74,7 @@ def test_the_tidy_table_has_a_row_for_each_person_and_patch_or_region(group, tmp
         for name in ("patches", "people")
     )
     assert float(patches[0]["prevalence"]) == group.patches()[0].prevalence.median
-    assert len(rows) == 8 * (len(patches) + 68) and {row["safe_to_test"] for row in rows} == {"False"}
+    assert len(rows) == 9 * (len(patches) + 68) and {row["safe_to_test"] for row in rows} == {"False"}
     first = {row["subject"]: row for row in rows if row["name"].startswith("1: ")}
     assert "'=ben" in first and first["odd"]["onset_ms"] == "n/a"
     assert float(first["anna"]["amplitude_nam"]) > 3 * abs(float(first["odd"]["amplitude_nam"]))
@@ -84,7 +84,7 @@ def test_the_tidy_table_has_a_row_for_each_person_and_patch_or_region(group, tmp
 def test_the_report_opens_on_findings_then_agreement_then_methods(group, tmp_path):
     page = group.report(tmp_path / "a.html").read_text("utf-8")
     places = [page.index(part) for part in ('class="prevalence"', 'id="people"', 'id="methods"', 'id="live"')]
-    assert places == sorted(places) and "128 sign flips of the people" in page and "<cleo>" not in page
+    assert places == sorted(places) and "256 sign flips of the people" in page and "<cleo>" not in page
     assert re.findall(r"<tr><td>(\w+)</td>(?:(?!</tr>).)*lacks the finding", page, re.DOTALL) == ["odd"]
 
 
