@@ -3,6 +3,7 @@
 import platform
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from .search.response import Response
 from .setup import Setup
 
 SETTINGS = Settings()
+_LEAST_WEIGHT = 0.1  # however unlikely a response is, EP itself converges to ten times the tolerance
 _PROGRESS_SECONDS = 3.0
 # The search's cost grows with the cube of the number of components.
 _FEWEST_ALLOWED, _ALLOWED_PER_S, _MOST_ALLOWED = 10, 8, 24
@@ -80,7 +82,9 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> SubjectMaps:
         response, located = search(setup, data)
         problem = pose(setup, response, located)
         learning, presence = Learning(problem, SETTINGS.threshold), problem.generators.presence
-        found = fit(problem.model(problem.start), SETTINGS, learning, run, _progress())
+        # The tolerance is on the support that is returned, which is EP's times the presence of a response.
+        settings = replace(SETTINGS, tol=SETTINGS.tol / max(presence, _LEAST_WEIGHT))
+        found = fit(problem.model(problem.start), settings, learning, run, _progress(settings.tol))
         if found.converged:
             logger.info(f"EP converged after {len(found.history)} sweeps")
         else:
@@ -112,7 +116,7 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> SubjectMaps:
         predicted=on_scalp(currents.scalp),
         residual=on_scalp(data - currents.scalp),
         warnings=tuple(warnings),
-        provenance=_provenance(setup, data, condition, problem),
+        provenance=_provenance(setup, data, condition, problem, settings),
         _moments=currents.vectors,
         _whitened_residual=problem.whitened_residual(currents.scalp, learning.values),
         _history=found.history,
@@ -130,19 +134,21 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> SubjectMaps:
     )
 
 
-def _progress() -> Callable[[int, float], None]:
+def _progress(tol: float) -> Callable[[int, float], None]:
     last = time.monotonic()
 
     def report(n_iter: int, mismatch: float) -> None:
         nonlocal last
         if time.monotonic() - last > _PROGRESS_SECONDS:
             last = time.monotonic()
-            logger.info(f"    sweep {n_iter}: mismatch {mismatch:.2g}, converged below {SETTINGS.tol:g}")
+            logger.info(f"    sweep {n_iter}: mismatch {mismatch:.2g}, converged below {tol:.2g}")
 
     return report
 
 
-def _provenance(setup: Setup, data: np.ndarray, condition: str | None, problem: Problem) -> dict[str, Any]:
+def _provenance(
+    setup: Setup, data: np.ndarray, condition: str | None, problem: Problem, settings: Settings
+) -> dict[str, Any]:
     evoked, options = setup.inputs.evoked, setup.options
     times = evoked.times[setup.window]
     file = getattr(evoked, "filename", None)
@@ -168,8 +174,8 @@ def _provenance(setup: Setup, data: np.ndarray, condition: str | None, problem: 
             "fixed": [name for name, value in vars(setup.given).items() if value is not None],
             "n_frames": problem.frames.n_frames,
             "n_bands": len(problem.bands),
-            "tol": SETTINGS.tol,
-            "max_iter": SETTINGS.max_iter,
+            "tol": settings.tol,
+            "max_iter": settings.max_iter,
         },
         "versions": {
             "eeg-stss": __version__,
