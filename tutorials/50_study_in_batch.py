@@ -65,6 +65,7 @@ with Path("study/summary.tsv").open(encoding="utf-8-sig", newline="") as file:
 # -----------------
 # In the group's result, ``stc`` is the mean activity over subjects, and ``support`` is the expected share of
 # subjects in whom each vertex is active. These maps describe the group, and neither is a statistical test.
+# The next tutorial fits one model to the group, which gives one.
 
 group = eeg_stss.read_result("study/group/flash-stss.h5")
 print(group, group.peak(), sep="\n")

@@ -105,6 +105,7 @@ def test_the_radius_holds_nine_tenths_of_the_shifted_posterior():
     assert np.linalg.norm(positions[site] - 5) < 7 and there == pytest.approx(0.8, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contrast", [False, True], ids=["average", "contrast"])
 def test_with_no_response_one_p_value_in_twenty_falls_under_five_per_cent(contrast):
     """The conditions of the contrast share a strong response, and have unequal numbers of trials."""
