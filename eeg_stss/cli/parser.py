@@ -109,9 +109,8 @@ def template_job(arguments: argparse.Namespace) -> Job:
     except ValueError as error:
         raise UsageError(error) from None
     joint = arguments.command == "batch" and bool(arguments.group or arguments.group_by)
-    return Job(
-        subject="", paths=(), read=read, model=model, products=Products(**given(Products) | {"group": joint})
-    )
+    products: dict[str, Any] = given(Products) | {"group": joint}
+    return Job(subject="", paths=(), read=read, model=model, products=Products(**products))
 
 
 def _add_job_options(parser: argparse.ArgumentParser) -> None:
