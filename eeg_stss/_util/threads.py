@@ -18,6 +18,13 @@ def _blas() -> ThreadpoolController:
 
 
 @contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread. On small matrices more only wait, and long on a busy machine."""
+    with _blas().limit(limits=1):
+        yield
+
+
+@contextmanager
 def frame_threads() -> Iterator[BatchMap]:
     """Yield a `map` on as many threads as BLAS has, and hold BLAS to one meanwhile."""
     n_threads = min(_MOST_THREADS, max((library["num_threads"] for library in _blas().info()), default=1))
@@ -26,7 +33,7 @@ def frame_threads() -> Iterator[BatchMap]:
         return
     pool = ThreadPoolExecutor(n_threads)
     try:
-        with _blas().limit(limits=1):
+        with one_blas_thread():
             yield pool.map
     finally:
         pool.shutdown(cancel_futures=True)

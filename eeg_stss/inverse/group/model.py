@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._util.cache import fingerprint
 from ..._util.messages import record_warnings, warn
+from ..._util.threads import one_blas_thread
 from ...head.morph import fsaverage_anatomy
 from ...result.group import GroupBuilder, GroupMaps
 from ...result.maps import SubjectMaps
@@ -49,6 +50,7 @@ def check_people(names: Sequence[str], groups: Sequence[str]) -> None:
         raise ValueError(f"A comparison needs two named groups of at least two people each, got {found}.")
 
 
+@one_blas_thread()
 def fit_group(people: Sequence[Summary], names: Sequence[str], groups: Sequence[str]) -> GroupModel:
     """Find the generators that the people share or, if they are in two `groups`, in which those differ."""
     check_people(names, groups)
@@ -76,6 +78,7 @@ def fit_group(people: Sequence[Summary], names: Sequence[str], groups: Sequence[
     )
 
 
+@one_blas_thread()
 def member_priors(people: Sequence[Summary], names: Sequence[str], groups: Sequence[str]) -> list[PlaceOdds]:
     """Return each person's prior: the field of their group's population, learned without their own data.
 
