@@ -25,7 +25,7 @@ _FEWEST_ACTIVE, _MOST_ACTIVE = 0.08, 0.5  # as shares of all sites; beyond the s
 _FIRST_ROUND, _LATER_ROUNDS = 8, 10  # the most sweeps over the active set
 _ROUGH, _FINE = 0.2, 0.05  # a round ends at this share of its first mismatch, during learning and after it
 _NEAR = 0.05  # below this mismatch, Γ's variances follow each sweep; further away that would unsettle EP
-_OVERSHOOT = 2  # rounds without progress, after which they wait for the refresh, since following can cycle
+_WAITING = (2, 3)  # after so many rounds without progress they wait for the refresh, which can break a cycle
 _SLOW, _GROWTH = 0.5, 1.5  # if a round there leaves this share of the mismatch, the active set grows
 _PATIENCE = 4  # rounds without progress, after which the damping is reconsidered
 _MEMORY = 10  # past sweeps that an extrapolation draws on
@@ -178,7 +178,7 @@ class _Rounds:
         for _ in range(_LATER_ROUNDS if covariance else _FIRST_ROUND):
             if not self.sweeps_remain() or (sweep and sweep.mismatch <= goal):
                 break
-            if covariance and (sweep or whole).mismatch < _NEAR and self.stalled < _OVERSHOOT:
+            if covariance and (sweep or whole).mismatch < _NEAR and self.stalled not in _WAITING:
                 state.divide(active.variances(covariance, state.now.precision - smoothed, self.run))
             sweep = self._recorded(Sweep(self.model, active, state, self.predicted, self.run))
             state.move(accelerated_step(active, state, sweep, self.damping, accelerator))
