@@ -4,12 +4,28 @@ import numpy as np
 from scipy.linalg import lapack
 
 
-def whitener_of(covariance: np.ndarray) -> np.ndarray:
-    """Return the inverse of a covariance's lower Cholesky factor."""
+def cholesky(covariance: np.ndarray) -> np.ndarray:
+    """Return a covariance's lower Cholesky factor."""
     lower, failed = lapack.dpotrf(covariance, lower=True)
     if failed:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
-    return lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
+    return lower
+
+
+def inverse_of_lower(lower: np.ndarray) -> np.ndarray:
+    """Return the inverse of a lower triangle."""
+    return lapack.dtrtri(lower, lower=True)[0]
+
+
+def whitener_of(covariance: np.ndarray) -> np.ndarray:
+    """Return the inverse of a covariance's lower Cholesky factor."""
+    return inverse_of_lower(cholesky(covariance))
+
+
+def whitened(covariance: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a covariance's lower Cholesky factor, and `vector` divided by it."""
+    lower = cholesky(covariance)
+    return lower, lapack.dtrtrs(lower, vector, lower=True)[0]
 
 
 def inverse_of(covariances: np.ndarray) -> np.ndarray:

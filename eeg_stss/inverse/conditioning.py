@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.special import expit
 
 from ..prior import ACTIVE_BETWEEN, ACTIVITY_POWER, EVEN_DEPTH, LEAST_PRESENCE, NOISE_CEILING, WEAKEST_SLAB
+from ..sensors.noise import Noise
 from .search.generators import Located
 from .search.geometry import Geometry
 from .search.response import Response
@@ -47,40 +48,13 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
     some frequency and in some direction exceeds that which the response meets, it is turned down. A `given`
     covariance is kept, up to its scale.
     """
-    search, basis, courses = response.search, response.geometry.basis, response.courses
-    count, rank = len(search.data), len(basis)
-    whole = rank == basis.shape[1]
-    noise = search.noise.turned(basis) if whole else response.noise(np.eye(rank), courses, search.weights)
-
-    components = response.reported
-    spectrum = sum(each.size**2 * each.course.power for each in components) * noise.informative
-    covariance = np.linalg.inv(noise.information(spectrum / spectrum.sum()))
-    if given is not None:
-        covariance = given * rank / np.trace(np.linalg.solve(covariance, given))
-
-    coefficients = response.coefficients.copy()
-    courses = np.array([each.course.mean for each in components])
-    weighted = courses * search.weights
-    gram = weighted @ courses.T
-    free = np.linalg.solve(gram + 0.01 * np.diag(gram.diagonal()), weighted @ coefficients[:count])
-    maps = free + (search.maps(components) - free @ basis) @ basis.T
-    exists = expit([each.log_odds for each in components]) * (response.candidate is None)  # it was rejected
-    cortical = [each.scan.single.sum() + each.scan.paired.sum() for each in components]
-    coefficients[:count] -= courses.T * exists @ maps  # the doubtful share stays, as noise
-    kept = courses.T * (exists * cortical) @ maps
-
-    lower = np.linalg.cholesky(covariance)
-    whitener = np.linalg.inv(lower)
-    values, vectors = np.linalg.eigh(whitener @ noise.covariances @ whitener.T)
-    levels = np.where(noise.informative, noise.level, 1.0)
+    coefficients, kept = _apart_from_components(response)
     if given is not None and response.trials is None and not response.segment.quiet.any():
-        levels[:] = 0  # all that was learned beyond `given` comes from the window, and may be a weak source
-    for k, (band, level) in enumerate(zip(noise.band, levels, strict=True)):
-        white = vectors[band].T @ whitener @ coefficients[k]
-        white /= np.sqrt(np.maximum(level * values[band] / NOISE_CEILING, 1))
-        if not noise.informative[k]:  # a constant can be of any size
-            white /= np.sqrt(max(np.mean(white**2) / NOISE_CEILING, 1))
-        coefficients[k] = lower @ vectors[band] @ white + kept[k]
+        covariance = given  # all that could be learned beyond it comes from the window, and may be a weak source
+    else:
+        noise, covariance = _noise_at_response(response, given)
+        coefficients[: len(kept)] = _turned_down(coefficients[: len(kept)], noise, covariance)
+    coefficients[: len(kept)] += kept
 
     subspace, segment = response.subspace, response.segment
     data = response.unit * subspace @ idct(coefficients.T, norm="ortho")
@@ -91,6 +65,48 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
         whitener=(vectors / np.sqrt(values)).T @ subspace.T,
         error=subspace @ response.geometry.error @ subspace.T,
     )
+
+
+def _apart_from_components(response: Response) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coefficients less all components, shape (T, rank), and the cortical ones, (K, rank)."""
+    search, basis, components = response.search, response.geometry.basis, response.reported
+    coefficients, count = response.coefficients.copy(), len(search.data)
+    courses = np.array([each.course.mean for each in components])
+    weighted = courses * search.weights
+    gram = weighted @ courses.T
+    free = np.linalg.solve(gram + 0.01 * np.diag(gram.diagonal()), weighted @ coefficients[:count])
+    maps = free + (search.maps(components) - free @ basis) @ basis.T
+    exists = expit([each.log_odds for each in components]) * (response.candidate is None)  # it was rejected
+    cortical = [each.scan.single.sum() + each.scan.paired.sum() for each in components]
+    coefficients[:count] -= courses.T * exists @ maps  # the doubtful share stays, as noise
+    return coefficients, courses.T * (exists * cortical) @ maps
+
+
+def _noise_at_response(response: Response, given: np.ndarray | None) -> tuple[Noise, np.ndarray]:
+    """Return the noise in the whole signal subspace, and its covariance at the response's frequencies."""
+    search, basis = response.search, response.geometry.basis
+    rank, whole = len(basis), basis.shape[0] == basis.shape[1]
+    noise = search.noise.turned(basis) if whole else response.noise(np.eye(rank), response.courses, search.weights)
+    spectrum = sum(each.size**2 * each.course.power for each in response.reported) * noise.informative
+    covariance = np.linalg.inv(noise.information(spectrum / spectrum.sum()))
+    if given is not None:
+        covariance = given * rank / np.trace(np.linalg.solve(covariance, given))
+    return noise, covariance
+
+
+def _turned_down(coefficients: np.ndarray, noise: Noise, covariance: np.ndarray) -> np.ndarray:
+    """Scale each coefficient down in the directions where `noise` is far above `covariance`."""
+    lower, filtered = np.linalg.cholesky(covariance), np.empty_like(coefficients)
+    whitener = np.linalg.inv(lower)
+    values, vectors = np.linalg.eigh(whitener @ noise.covariances @ whitener.T)
+    levels = np.where(noise.informative, noise.level, 1.0)
+    for k, (band, level) in enumerate(zip(noise.band, levels, strict=True)):
+        white = whitener @ coefficients[k] @ vectors[band]
+        white /= np.sqrt(np.maximum(level * values[band] / NOISE_CEILING, 1))
+        if not noise.informative[k]:  # a constant can be of any size
+            white /= np.sqrt(max(np.mean(white**2) / NOISE_CEILING, 1))
+        filtered[k] = lower @ (vectors[band] @ white)
+    return filtered
 
 
 class GeneratorPrior:

@@ -16,6 +16,7 @@ Hoffbeck and Landgrebe (1996), IEEE Trans. Pattern Anal. Mach. Intell. 18, 763.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import null_space
@@ -148,8 +149,8 @@ def fit_noise(
     values, vectors = np.linalg.eigh(inverse @ targets @ inverse.T)
     colourers = common @ (vectors * np.sqrt(values)[:, None]) @ vectors.mT
     white = np.empty_like(samples)
-    for band, whitener in enumerate(np.linalg.inv(colourers)):
-        white[:, bands.band == band] = samples[:, bands.band == band] @ whitener.T
+    for rows, whitener in zip(bands.rows, (vectors / np.sqrt(values)[:, None]) @ vectors.mT @ inverse, strict=True):
+        white[:, rows] = samples[:, rows] @ whitener.T
     shrunk = _shrink(white / np.sqrt(level)[:, None], counts, bands)
     return Noise(bands.band, level, colourers @ shrunk @ colourers.mT, n_repeats * np.floor(counts))
 
@@ -162,6 +163,7 @@ class _Bands:
         while n_coefficients - (edge := edges[-1] + max(2, round(_BAND_WIDTH * edges[-1]))) >= 2:
             edges.append(edge)
         self.band = np.searchsorted(edges, np.arange(n_coefficients), "right") - 1
+        self.rows = [slice(*ends) for ends in pairwise([*edges, n_coefficients])]
         self.members = (self.band == np.arange(len(edges))[:, None]).astype(float)
         self._pitch = np.log(np.arange(n_coefficients) + 4.0)
         self._centres = self.members @ self._pitch / self.members.sum(1)
@@ -182,18 +184,24 @@ def _fit_targets(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return T_b and level_k. Each step scales a variance by its misfit over the one expected."""
     n_repeats, n_coefficients, n_directions = samples.shape
-    scatter, sizes = _scatter(samples), n_repeats * bands.members @ counts
-    power = bands.members @ np.trace(scatter, axis1=1, axis2=2) / sizes / n_directions
+    samples, sizes = samples.swapaxes(0, 1), n_repeats * bands.members @ counts
+    if n_repeats > n_directions:  # as many as there are directions can have the same scatter
+        samples = np.linalg.qr(samples, mode="r")
+    power = bands.members @ np.square(samples).sum((1, 2)) / sizes / n_directions
     ridge = 1e-8 * power[:, None, None] * np.eye(n_directions)
     weights = np.outer(power, np.r_[np.full(len(patterns), 1 / len(patterns)), 0.05])
     own, level = np.ones(len(channels)), np.ones(n_coefficients)
+    parts, solved = np.r_[patterns, patterns[:1]], np.empty(samples.shape)
     for step in range(_STEPS + 1):
-        parts = np.r_[patterns, [channels.T * own @ channels]]
+        parts[-1] = channels.T * own @ channels
         targets = np.tensordot(weights, parts, 1) + ridge
         if step == _STEPS:
             break
-        inverses = inverse_of(targets)
-        seen = inverses @ np.tensordot(bands.members / level, scatter, 1) @ inverses
+        inverses, seen = inverse_of(targets), np.empty_like(targets)
+        for band, rows in enumerate(bands.rows):
+            solved[rows] = (samples[rows].reshape(-1, n_directions) @ inverses[band]).reshape(-1, *solved.shape[1:])
+            scaled = (solved[rows] / np.sqrt(level[rows, None, None])).reshape(-1, n_directions)
+            seen[band] = scaled.T @ scaled
         misfit = weights * np.tensordot(seen, parts, ((1, 2), (1, 2)))
         expected = weights * sizes[:, None] * np.tensordot(inverses, parts, ((1, 2), (1, 2)))
         scale = misfit.sum(1) / expected.sum(1)
@@ -206,7 +214,7 @@ def _fit_targets(
         shares = bands.neighbours @ (misfit / scale[:, None]) + _PATTERN_DOF
         weights *= (shares / (bands.neighbours @ expected + _PATTERN_DOF)) ** 0.8 * scale[:, None]
         if step:
-            misfits = np.einsum("kmn,kmn->k", scatter, inverses[bands.band]) / scale[bands.band]
+            misfits = np.einsum("krn,krn->k", samples, solved) / scale[bands.band]
             level = (_LEVEL_DOF + misfits / n_repeats) / (_LEVEL_DOF + n_directions * counts)
     return targets, level
 
@@ -237,18 +245,21 @@ def _shrink(white: np.ndarray, counts: np.ndarray, bands: _Bands) -> np.ndarray:
 def _leave_one_out(white: np.ndarray, counts: np.ndarray, pooling: np.ndarray, bands: _Bands) -> np.ndarray:
     """Return held-out samples' summed misfits and log determinants, shape (2, B, shrinkages).
 
-    Both follow from the samples' Gram matrix, by the matrix inversion and determinant lemmas.
+    Both follow from the scatter of all samples, by the matrix inversion and determinant lemmas.
     """
-    distinct, which = np.unique(pooling, axis=0, return_inverse=True)
-    values, vectors = np.linalg.eigh(white @ white.T * np.sqrt(distinct[:, :, None] * distinct[:, None]))
-    k, band = np.arange(len(white)), bands.band
-    values, shares = values[which[band], :, None].clip(0), vectors[which[band], k, None] ** 2
-    weights = pooling[band, k]
-    others = np.maximum((pooling @ counts)[band] - weights * counts, 1e-3)
-    growth = 1 + values * (1 / _SHRINKAGES - 1) / others[:, None, None]
-    left = (shares @ (1 / growth))[:, 0]
-    misfit = (shares @ (values / growth))[:, 0] / (left * weights[:, None] * _SHRINKAGES)
-    log_volume = white.shape[1] * np.log(_SHRINKAGES) + np.log(growth).sum(1) + np.log(left)
+    (count, n_directions), band = white.shape, bands.band
+    if count < n_directions:  # they span fewer directions
+        white = np.linalg.qr(white.T, mode="r").T
+    distinct = pooling if np.ptp(pooling, axis=0).any() else pooling[:1]
+    values, vectors = np.linalg.eigh(white.T * distinct[:, None] @ white)
+    which, k = band % len(distinct), np.arange(count)
+    weights, power = pooling[band, k], (white @ vectors)[which, k, None] ** 2
+    factors = (1 / _SHRINKAGES - 1) / np.maximum((pooling @ counts)[band] - weights * counts, 1e-3)[:, None]
+    growth = 1 + values[which, :, None].clip(0) * factors[:, None]
+    misfit = (power @ (1 / growth))[:, 0]
+    left = np.maximum(1 - factors * weights[:, None] * misfit, 1 / growth[:, -1])  # a bound, but for rounding
+    misfit = misfit / (left * _SHRINKAGES)
+    log_volume = n_directions * np.log(_SHRINKAGES) + np.log(growth).sum(1) + np.log(left)
     return bands.members @ np.array([misfit * (counts > 0)[:, None], log_volume * counts[:, None]])
 
 

@@ -15,10 +15,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import solve_triangular
 from scipy.ndimage import gaussian_filter1d
 
-from ..._util.linalg import inverse_of, whitener_of
+from ..._util.linalg import cholesky, inverse_of, inverse_of_lower, whitened
 from ...prior import DIRECTION_DOF_SHARE, EXPECTED_COMPONENTS, SYNCHRONOUS, WEAKEST_MAP
 from ...sensors.noise import Noise
 from .courses import Course, Courses
@@ -65,9 +65,9 @@ class Component:
     @cached_property
     def log_terms(self) -> float:
         """What the component adds to the evidence beyond the Gaussian integral."""
-        total = self.scan.covariance + self.noise
-        volumes = np.linalg.slogdet(total)[1] - np.linalg.slogdet(self.scan.covariance)[1]
-        return self.log_weight + 0.5 * float(self.measured @ np.linalg.solve(total, self.measured) + volumes)
+        lower, white = whitened(self.scan.covariance + self.noise, self.measured)
+        volumes = np.log(lower.diagonal() / cholesky(self.scan.covariance).diagonal()).sum()
+        return self.log_weight + float(0.5 * white @ white + volumes)
 
     @property
     def log_weight(self) -> float:
@@ -122,8 +122,9 @@ class Search:
 
     def maps(self, components: Components) -> np.ndarray:
         """Return the posterior mean of the maps, shape (M, N)."""
-        precision, shift = self._system(components)
-        return cho_solve(cho_factor(precision), shift).reshape(len(components), -1)
+        lower, white = whitened(*self._system(components))
+        maps = solve_triangular(lower, white, lower=True, trans="T", check_finite=False)
+        return maps.reshape(len(components), -1)
 
     def fitted(self, components: Components) -> np.ndarray:
         """Return the response that the components predict, shape (K, N)."""
@@ -135,9 +136,7 @@ class Search:
         """Return log Z, relative to that of Gaussian noise alone."""
         if not components:
             return 0.0
-        precision, shift = self._system(components)
-        lower = np.linalg.cholesky(precision)
-        white = solve_triangular(lower, shift, lower=True)
+        lower, white = whitened(*self._system(components))
         return float(0.5 * white @ white - np.log(lower.diagonal()).sum()) + sum(
             c.log_terms for c in components
         )
@@ -254,8 +253,9 @@ class Search:
         """Scan the map of `course`. Its site until now, `before`, sets τ."""
         size = self.data.shape[1]
         precision, shift = self._system(others, course)
-        root = whitener_of(precision)[-size:]
-        measured, noise = root[:, -size:].T @ (root @ shift), root[:, -size:].T @ root[:, -size:]
+        lower, white = whitened(precision, shift)
+        root = inverse_of_lower(lower[-size:, -size:])
+        measured, noise = root.T @ white[-size:], root.T @ root
         before = np.mean(measured**2) * self._vague if before is None else before
         mean = before @ np.linalg.solve(before + noise, measured)
         weakest = WEAKEST_MAP * self._deviation / abs(self.courses.waveform(course.mean)).max()
