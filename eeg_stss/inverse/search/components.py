@@ -227,8 +227,9 @@ class Search:
 
     def _sweep(self, components: Components, which: Sequence[int], n_sweeps: int) -> Components:
         for _ in range(n_sweeps * bool(which)):
+            shortlists: dict[int, np.ndarray | None] = dict.fromkeys(which)
             for _ in range(2):
-                self._update_courses(components, which)
+                self._update_courses(components, shortlists)
             for m in which:
                 others, before = components[:m] + components[m + 1 :], components[m].scan
                 components[m] = self._scan_map(
@@ -263,7 +264,8 @@ class Search:
         scan = self.hypotheses.scan(measured, noise, tau, self._dof, among or "coarse")
         return Component(course=course, scan=scan, size=tau, measured=measured, noise=noise)
 
-    def _update_courses(self, components: Components, which: Sequence[int]) -> None:
+    def _update_courses(self, components: Components, which: dict[int, np.ndarray | None]) -> None:
+        """`which` keeps each component's shortlist of atoms, once it has one."""
         count, size = len(components), self.data.shape[1]
         precision, shift = self._system(components)
         covariance = inverse_of(precision)
@@ -276,7 +278,8 @@ class Search:
         for m in list(which) * (_PASSES if len(which) > 1 and tangled else 1):
             taken = sum(overlaps[m, j] * other.course.mean for j, other in enumerate(components) if j != m)
             likelihood = shifts[m] - taken, overlaps[m, m]
-            choices = [self.courses.posterior(*likelihood, self._norms)]
+            choices = [self.courses.posterior(*likelihood, self._norms, which[m])]
+            which[m] = choices[0].shortlist
             for j, lent in enumerate(other.course for other in components):
                 if j != m and not lent.borrowed and components[j].size >= components[m].size:
                     same = np.sign(likelihood[0] @ lent.mean) * lent.mean

@@ -15,7 +15,9 @@ from ...prior import CARRIERS, DEPARTURES, OSCILLATING
 
 _WIDTH_STEP, _CENTRE_STEP = 1.5, 0.7  # a factor, and a share of the width
 _PHASES = np.arange(4) * np.pi / 4
-_SHORTLIST = 24  # atoms whose departures are integrated; the rest add next to nothing
+_INTEGRATED = 24  # atoms whose departures are integrated; the rest add next to nothing
+_SHORTLIST = 300  # atoms among which those are sought while a course is refined
+_REACH = 8.0  # in widths: an atom is zero beyond, for all that single precision can tell
 
 
 class Course(NamedTuple):
@@ -26,6 +28,7 @@ class Course(NamedTuple):
     divergence: float  # Kullback-Leibler, from the prior
     choice: float  # the part of that which choosing among the atoms costs
     borrowed: bool = False  # whether it is another component's
+    shortlist: np.ndarray | None = None  # of the likeliest atoms
 
     def score(self, shift: np.ndarray, precision: np.ndarray) -> float:
         """Return the log evidence that it gives under the likelihood exp(shift·s − precision·s² / 2)."""
@@ -59,15 +62,15 @@ class Courses:
                     weights += [OSCILLATING / carrier / count / len(_PHASES)] * (count * len(_PHASES))
             width *= _WIDTH_STEP
         self._shapes = np.array(shapes)
-        u, angles = self._phases(slice(None))
-        atoms = self._transform(np.exp(-u * u / 2) * np.cos(angles))
-        seen = (atoms**2).sum(1) > 0.01 * np.exp(-u * u).sum(1)  # a carrier can be zero at every sample
-        self._shapes, self.atoms, prior = self._shapes[seen], atoms[seen], np.array(weights)[seen]
-        self.log_prior = np.log(prior / prior.sum())
-        self._rough = self.atoms.astype(np.float32)
-        self._rough_squares = (
-            np.where(abs(self._rough) > 1e-9, self._rough, 0) ** 2
-        )  # no slow subnormal numbers
+        u, angles = self._phases(slice(None), np.float32)
+        envelopes = np.exp(-0.5 * u * u)
+        atoms = self._transform(envelopes * np.cos(angles))
+        seen = np.vecdot(atoms, atoms) > 0.01 * np.vecdot(
+            envelopes, envelopes
+        )  # a carrier can be always zero
+        self._shapes, self._rough, prior = self._shapes[seen], atoms[seen], np.array(weights)[seen]
+        self.atoms, self.log_prior = self._rough.astype(float), np.log(prior / prior.sum())
+        self._rough_squares = np.square(self._rough) + np.float32(1e-20)  # no slow subnormal numbers
         self._bases: dict[int, np.ndarray] = {}
 
     def waveform(self, coefficients: np.ndarray) -> np.ndarray:
@@ -80,18 +83,25 @@ class Courses:
 
     def norms(self, weights: np.ndarray) -> np.ndarray:
         """Return each atom's length when its coefficients have these weights."""
-        return np.sqrt(self.atoms**2 @ weights)
+        return np.sqrt(np.einsum("ak,ak,k->a", self.atoms, self.atoms, weights))
 
-    def posterior(self, shift: np.ndarray, precision: np.ndarray, norms: np.ndarray) -> Course:
-        """Combine the prior with the likelihood exp(shift·s − precision·s² / 2), for atoms over `norms`."""
-        match = self._rough @ shift.astype(np.float32) / norms
-        scores = (
-            self.log_prior
-            + abs(match)
-            - 0.5 * (self._rough_squares @ precision.astype(np.float32)) / norms**2
-        )
-        best = np.argpartition(-scores, min(_SHORTLIST, len(scores) - 1))[:_SHORTLIST]
-        bases = self._basis(best) * (np.where(match < 0, -1, 1) / norms)[best, None, None]
+    def posterior(
+        self, shift: np.ndarray, precision: np.ndarray, norms: np.ndarray, among: np.ndarray | None = None
+    ) -> Course:
+        """Combine the prior with the likelihood exp(shift·s − precision·s² / 2), for atoms over `norms`.
+
+        An earlier posterior's shortlist, `among`, stands for all atoms.
+        """
+        some = slice(None) if among is None else among
+        match = self._rough[some] @ shift.astype(np.float32) / norms[some]
+        power = self._rough_squares[some] @ precision.astype(np.float32) / norms[some] ** 2
+        scores = self.log_prior[some] + abs(match) - 0.5 * power
+        if among is None:
+            among = _largest(scores, _SHORTLIST)
+            scores, match = scores[among], match[among]
+        rows = _largest(scores, _INTEGRATED)
+        best = among[rows]
+        bases = self._basis(best) * (np.where(match[rows] < 0, -1, 1) / norms[best])[:, None, None]
         atoms, departures = bases[:, 0], bases[:, 1:]
         scores = self.log_prior[best] + atoms @ shift - 0.5 * atoms**2 @ precision
         curvature = (departures * precision) @ departures.mT + np.eye(departures.shape[1])
@@ -102,12 +112,14 @@ class Courses:
         shares, means = np.exp(scores - total), atoms + (amounts * departures).sum(1)
         mean, power = shares @ means, shares @ (means**2 + (covariance @ departures * departures).sum(1))
         choice = float(shares @ (scores - total - self.log_prior[best]))
-        return Course(mean, power, float(shift @ mean - 0.5 * precision @ power - total), choice)
+        return Course(
+            mean, power, float(shift @ mean - 0.5 * precision @ power - total), choice, shortlist=among
+        )
 
-    def _phases(self, atoms: slice | list[int]) -> tuple[np.ndarray, np.ndarray]:
+    def _phases(self, atoms: slice | list[int], dtype: type = float) -> tuple[np.ndarray, np.ndarray]:
         """Return u and c u + φ on the grid."""
-        centre, width, carrier, phase = self._shapes[atoms].T[:, :, None]
-        u = (self._grid - centre) / width
+        centre, width, carrier, phase = self._shapes[atoms].T[:, :, None].astype(dtype)
+        u = ((self._grid.astype(dtype) - centre) / width).clip(-_REACH, _REACH)
         return u, carrier * u + phase
 
     def _transform(self, values: np.ndarray) -> np.ndarray:
@@ -125,3 +137,7 @@ class Courses:
             across = envelopes[:, :3] * np.sin(carrier)[:, None] * DEPARTURES[:3, None]
             self._bases.update(zip(new, self._transform(np.hstack([in_phase, across])), strict=True))
         return np.array([self._bases[atom] for atom in atoms.tolist()])
+
+
+def _largest(scores: np.ndarray, count: int) -> np.ndarray:
+    return np.argpartition(-scores, min(count, len(scores) - 1))[:count]

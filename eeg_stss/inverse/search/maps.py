@@ -16,6 +16,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.constants import golden
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from scipy.special import gammaln
 
 from ..._util.linalg import whitener_of
@@ -25,6 +26,7 @@ _LATERAL_MM = 15.0  # twins nearer than this to the midline are one patch
 _TWIN_MM, _NORMAL_MM = 15.0, 6.0  # the furthest from the mirror image, and what a unit of normal counts for
 _SURE_PLACES, _SURE_PAIRS = 100, 50  # so many of the best are on a shortlist, and the rest ever more sparsely
 _COARSE_PLACES = 2500  # a new map is first scanned on so many, which suffice if it is weak
+_CLOSER, _CLOSER_MM = 10, 15.0  # otherwise all within this distance of so many of the best are added
 _STALE = 0.05  # a shortlist is made anew when one member stands for others with this much probability
 _BLOCK = 500  # hypotheses that are whitened together, which stay in the processor's cache
 
@@ -71,6 +73,11 @@ class Family(NamedTuple):
         order, ranks = np.argsort(-scores - np.log(self.chances)), np.empty(len(scores))
         ranks[order] = np.cumsum(1 / self.chances[order])
         return self.thinned(np.minimum(n_sure / ranks, self.chances))
+
+    def around(self, centres: np.ndarray, positions: np.ndarray, chance: float) -> "Family":
+        """Keep all members near the members `centres`, and draw the others with `chance`."""
+        near = cdist(positions[centres], positions, "sqeuclidean").min(0, initial=np.inf) < _CLOSER_MM**2
+        return self.thinned(np.where(near, 1.0, chance))
 
     def thinned(self, chances: np.ndarray) -> "Family":
         """Lower the members' chances, and raise the prior of those left to stand for the rest."""
@@ -160,9 +167,10 @@ class Hypotheses:
         channels = channels / np.linalg.norm(channels, axis=1, keepdims=True).clip(1e-6) * len(error) ** 0.5
         self._channels = Family.whole(channels[None], np.full(len(channels), CHANNEL_ODDS / len(channels)))
         self.gain = self._places.gain.transpose(2, 0, 1)
+        self._positions = np.ascontiguousarray(places.positions), places.positions[self.left]
+        self._chance = min(_COARSE_PLACES / len(power), 1.0)
         self._coarse = tuple(
-            each.thinned(each.chances * min(_COARSE_PLACES / len(power), 1))
-            for each in (self._places, self._pairs)
+            each.thinned(each.chances * self._chance) for each in (self._places, self._pairs)
         )
 
     def unpaired(self) -> "Hypotheses":
@@ -191,22 +199,32 @@ class Hypotheses:
         def log_likelihood(explained: np.ndarray, growth: np.ndarray) -> np.ndarray:
             return log_student((white @ white - explained).clip(0), log_volume + growth, len(white), dof)
 
-        anew = {"all": (self._places, self._pairs), "coarse": self._coarse}
-        families = [*(anew[among] if isinstance(among, str) else among), self._channels]
-        scores = [each.log_prior + log_likelihood(*each.explained(whitener, white)) for each in families]
+        def weighed(*families: Family) -> list[np.ndarray]:
+            return [each.log_prior + log_likelihood(*each.explained(whitener, white)) for each in families]
+
         eyes = whitener_of(np.eye(len(white)) + whitener @ self._eyes @ whitener.T)
         rest, growth = eyes @ white, -2 * np.log(eyes.diagonal()).sum(keepdims=True)
-        ocular = np.log(EYE_ODDS) + log_likelihood(white @ white - rest @ rest, growth)
+        artefacts = [
+            *weighed(self._channels),
+            np.log(EYE_ODDS) + log_likelihood(white @ white - rest @ rest, growth),
+        ]
 
-        joined = np.concatenate([scores[0], scores[1] + self._pair_odds, scores[2], ocular])
-        weights = np.exp(joined - joined.max())
-        *shares, ocular = np.split(weights / weights.sum(), np.cumsum([len(part) for part in scores]))
-        parts = list(zip(families, shares, strict=True))
-        if any((share * (1 - family.chances) > _STALE).any() for family, share in parts):
-            return self.scan(measured, noise, size, dof)
+        whole = self._places, self._pairs
+        families = {"all": whole, "coarse": self._coarse}[among] if isinstance(among, str) else among
+        while True:
+            scores = weighed(*families)
+            joined = np.concatenate([scores[0], scores[1] + self._pair_odds, *artefacts])
+            weights = np.exp(joined - joined.max())
+            *shares, ocular = np.split(
+                weights / weights.sum(), np.cumsum([len(part) for part in (*scores, artefacts[0])])
+            )
+            parts = list(zip((*families, self._channels), shares, strict=True))
+            if not any((share * (1 - family.chances) > _STALE).any() for family, share in parts):
+                break
+            families = self._closer(shares) if families is self._coarse else whole
         single, paired = np.zeros(self.gain.shape[2]), np.zeros(len(self.left))
         single[families[0].numbers], paired[families[1].numbers] = shares[:2]
-        if isinstance(among, str):
+        if isinstance(among, str) or families is whole:
             among = families[0].sample(scores[0], _SURE_PLACES), families[1].sample(scores[1], _SURE_PAIRS)
             for index, short in enumerate(among):
                 rows = np.searchsorted(families[index].numbers, short.numbers)
@@ -214,6 +232,17 @@ class Hypotheses:
         covariance = ocular * self._eyes + sum(family.covariance(share) for family, share in parts)
         log_evidence = float(joined.max() + np.log(weights.sum()))
         return Scan(log_evidence, single, paired, size**2 * covariance + error, among)
+
+    def _closer(self, shares: list[np.ndarray]) -> Shortlist:
+        """Add to the coarse sample all places and pairs near those of it that have the largest `shares`."""
+        least = np.sort(np.concatenate(shares[:2]))[-_CLOSER:][0]
+        places, pairs = (
+            whole.around(coarse.numbers[share >= max(least, 1e-30)], positions, self._chance)
+            for whole, coarse, share, positions in zip(
+                (self._places, self._pairs), self._coarse, shares, self._positions, strict=False
+            )
+        )
+        return places, pairs
 
 
 def log_student(
