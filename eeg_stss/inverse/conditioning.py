@@ -50,7 +50,9 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
     """
     coefficients, kept = _apart_from_components(response)
     if given is not None and response.trials is None and not response.segment.quiet.any():
-        covariance = given  # all that could be learned beyond it comes from the window, and may be a weak source
+        covariance = (
+            given  # all that could be learned beyond it comes from the window, and may be a weak source
+        )
     else:
         noise, covariance = _noise_at_response(response, given)
         coefficients[: len(kept)] = _turned_down(coefficients[: len(kept)], noise, covariance)
@@ -86,7 +88,11 @@ def _noise_at_response(response: Response, given: np.ndarray | None) -> tuple[No
     """Return the noise in the whole signal subspace, and its covariance at the response's frequencies."""
     search, basis = response.search, response.geometry.basis
     rank, whole = len(basis), basis.shape[0] == basis.shape[1]
-    noise = search.noise.turned(basis) if whole else response.noise(np.eye(rank), response.courses, search.weights)
+    noise = (
+        search.noise.turned(basis)
+        if whole
+        else response.noise(np.eye(rank), response.courses, search.weights)
+    )
     spectrum = sum(each.size**2 * each.course.power for each in response.reported) * noise.informative
     covariance = np.linalg.inv(noise.information(spectrum / spectrum.sum()))
     if given is not None:

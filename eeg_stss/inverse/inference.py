@@ -81,7 +81,7 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> SubjectMaps:
     with record_warnings() as warnings, frame_threads() as run:
         response, located = search(setup, data)
         problem = pose(setup, response, located)
-        learning, presence = Learning(problem, SETTINGS.threshold), problem.generators.presence
+        learning, presence = Learning(problem), problem.generators.presence
         # The tolerance is on the support that is returned, which is EP's times the presence of a response.
         settings = replace(SETTINGS, tol=SETTINGS.tol / max(presence, _LEAST_WEIGHT))
         found = fit(problem.model(problem.start), settings, learning, run, _progress(settings.tol))

@@ -27,8 +27,8 @@ class Learning:
         The current ones.
     """
 
-    def __init__(self, problem: Problem, threshold: float) -> None:
-        self.values, self._problem, self._threshold = problem.start, problem, threshold
+    def __init__(self, problem: Problem) -> None:
+        self.values, self._problem = problem.start, problem
         self._given, self._score_unit = problem.given, float(np.sqrt(1 + problem.design.field_variance))
         self._moved = {name: 0.0 for name in HYPERPRIOR_DEVIATIONS if getattr(self._given, name) is None}
         if not problem.design.field_variance or problem.frames.n_frames == 1:
@@ -71,9 +71,7 @@ class Learning:
         nudged = replace(self.values, **{name: getattr(self.values, name) * np.exp(_NUDGE)})
         size = float(np.square(state.now.innovations).sum())
         if name == "length_mm":
-            other = LatentCovariance.given(
-                self._problem.field(nudged), state.now.precision.reshape(shape), self._threshold
-            )
+            other = covariance.rooted(self._problem.field(nudged), state.now.precision.reshape(shape))
             size *= 4
         else:
             alpha, beta = self._problem.alpha_beta(nudged.time_constant_ms)

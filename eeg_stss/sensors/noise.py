@@ -149,7 +149,9 @@ def fit_noise(
     values, vectors = np.linalg.eigh(inverse @ targets @ inverse.T)
     colourers = common @ (vectors * np.sqrt(values)[:, None]) @ vectors.mT
     white = np.empty_like(samples)
-    for rows, whitener in zip(bands.rows, (vectors / np.sqrt(values)[:, None]) @ vectors.mT @ inverse, strict=True):
+    for rows, whitener in zip(
+        bands.rows, (vectors / np.sqrt(values)[:, None]) @ vectors.mT @ inverse, strict=True
+    ):
         white[:, rows] = samples[:, rows] @ whitener.T
     shrunk = _shrink(white / np.sqrt(level)[:, None], counts, bands)
     return Noise(bands.band, level, colourers @ shrunk @ colourers.mT, n_repeats * np.floor(counts))
@@ -199,7 +201,9 @@ def _fit_targets(
             break
         inverses, seen = inverse_of(targets), np.empty_like(targets)
         for band, rows in enumerate(bands.rows):
-            solved[rows] = (samples[rows].reshape(-1, n_directions) @ inverses[band]).reshape(-1, *solved.shape[1:])
+            solved[rows] = (samples[rows].reshape(-1, n_directions) @ inverses[band]).reshape(
+                -1, *solved.shape[1:]
+            )
             scaled = (solved[rows] / np.sqrt(level[rows, None, None])).reshape(-1, n_directions)
             seen[band] = scaled.T @ scaled
         misfit = weights * np.tensordot(seen, parts, ((1, 2), (1, 2)))

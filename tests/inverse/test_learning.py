@@ -52,7 +52,7 @@ def test_the_slopes_for_sparsity_and_amplitude_are_those_of_the_exact_evidence(p
         found.update({name: own.derivatives(name, *fitted)[0] for name in ("mu0", "amplitude_nam")})
         return model if fitted[1].mismatch > 1e-3 else None
 
-    own, exact = Learning(problem, 0.3), enumerated(at(-2.5, 1.0))[1]
+    own, exact = Learning(problem), enumerated(at(-2.5, 1.0))[1]
     fit(at(-2.5, 1.0), FINE, learner)
     by_mu0, by_amplitude = ((enumerated(at(*p))[1] - exact) / 0.01 for p in ((-2.49, 1.0), (-2.5, 1.01)))
     assert by_amplitude < -0.3
@@ -75,12 +75,14 @@ def test_the_slope_for_the_kernel_is_that_of_the_gaussian_integral_over_the_site
 
     (before, mean), (after, _) = written_out(field), written_out(nudged)
     slopes = shift.reshape(4, 16) - precision * mean.reshape(4, 16)
-    terms = [learning._kernel_terms(LatentCovariance.given(f, precision, 0), slopes) for f in (field, nudged)]
+    covariance = LatentCovariance.given(field, precision, 0)
+    other = covariance.retimed(nudged).rooted(nudged, precision)
+    terms = [learning._kernel_terms(each, slopes) for each in (covariance, other)]
     assert terms[1] - terms[0] == pytest.approx(after - before, rel=0.02)
 
 
 def test_the_hyperparameters_move_uphill_and_the_evidence_rises(problem):
-    own = Learning(problem, 0.3)
+    own = Learning(problem)
     assert fit(problem.model(problem.start), Settings(), own).converged
     assert all(getattr(own.values, name) != getattr(problem.start, name) for name in HYPERPRIOR_DEVIATIONS)
     assert evidence(problem, own.values) > evidence(problem, problem.start) + 1
@@ -96,7 +98,7 @@ def test_a_wrong_start_is_forgotten(problem, monkeypatch, name, wrong):
     monkeypatch.setattr(problem, "bands", np.arange(3))
     start = replace(problem.start, **{"slab_spectrum": np.array([0.9, 0.05, 0.05]), name: np.array(wrong)})
     monkeypatch.setattr(problem, "start", start)
-    own = Learning(problem, 0.3)
+    own = Learning(problem)
     fit(problem.model(start), Settings(), own)
     assert 0.7 < own.values.noise_scale < 1.3 and own.values.slab_spectrum[0] > 0.8
     np.testing.assert_allclose(own.values.noise_spectrum, 1 / 3, atol=0.12)

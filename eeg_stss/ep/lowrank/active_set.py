@@ -30,6 +30,7 @@ class ActiveSet:
     ----------
     chosen : array of bool, shape (F * D,)
     mu0 : array, shape (P,)
+    frame : array of int, shape (P,)
     gains : list of array, each of shape (N, O, n_sources)
         The lead field of each frame's sites.
     batches : list of tuple of slice
@@ -54,6 +55,7 @@ class ActiveSet:
         self.reach = float(np.sqrt(1 + model.field.diagonal.max()))
 
         self._bounds = np.cumsum([0, *(gain.shape[2] for gain in self.gains)])
+        self.frame = np.repeat(np.arange(n_frames), np.diff(self._bounds))
         batch = np.cumsum([gain.size + n_sensors**2 for gain in self.gains]) // _BATCH_ENTRIES
         edges = [0, *(np.flatnonzero(np.diff(batch)) + 1), n_frames]
         self.batches = [(slice(a, b), slice(self._bounds[a], self._bounds[b])) for a, b in pairwise(edges)]
@@ -91,13 +93,12 @@ class ActiveSet:
         gradient = self._field.deviation_transposed(self._spread(slopes)) + self._held_gradient - innovations
         return self._field.newton_step(gradient, self._spread(curvature), run)
 
-    def restricted(self, covariance: LatentCovariance) -> LatentCovariance:
-        """Return the part of Γ's covariance that `variances` takes."""
-        return covariance.only(self._sources)
-
-    def variances(self, restricted: LatentCovariance, added: np.ndarray, run: BatchMap = map) -> np.ndarray:
+    def variances(self, covariance: LatentCovariance, added: np.ndarray, run: BatchMap = map) -> np.ndarray:
         """Return the variance of γ at these sites, once their precision has grown by `added`."""
-        return self._gather(restricted.plus(self._spread(added)).marginals(run))
+        chosen = self.chosen.reshape(len(self.gains), -1)
+        precision = np.zeros(chosen.shape, added.dtype)
+        precision[chosen] = added
+        return covariance.plus(precision, run).marginals(run, chosen)[chosen]
 
     def _gather(self, by_frame: np.ndarray) -> np.ndarray:
         return by_frame.ravel()[self._places]

@@ -13,8 +13,6 @@ import numpy as np
 from .model import Model
 
 _BLOCK_ENTRIES = 100_000  # of the lead field at a time, so that its products stay in the processor's cache
-_LEAST_SENSITIVITY = 1e-2  # as a share of the frame's largest; sources below it are left out of the curvature
-_LEAST_CURVATURE = 1e-4  # and so are those whose curvature is surely below this
 
 
 class AtSensors(NamedTuple):
@@ -38,8 +36,11 @@ class Likelihood(NamedTuple):
     ----------
     precision, shift : array, shape (K, O, P)
         gᵀ C⁻¹ g and gᵀ C⁻¹ (y − G site_mean), for x in units of the slab's standard deviation.
-    curvature : array, shape (P,)
-        Row sums of the Fisher information on γ. It sees sources explain one another away.
+    explained : array, shape (K, O, P)
+        gᵀ C⁻¹ S C⁻¹ y, where S is C less the noise: the part of the data along g that the sources explain.
+    overlap : array, shape (P,)
+        ½ Σ gᵀ C⁻¹ S C⁻¹ g over a source's group. Times λ, it is the row sum of the Fisher information on
+        log λ, which sees sources explain one another away.
     log_density : array, shape (B,)
         log N(y | G site_mean, C), summed over bands.
     noise_terms, slab_terms : array, shape (B, 2, K)
@@ -49,7 +50,8 @@ class Likelihood(NamedTuple):
 
     precision: np.ndarray
     shift: np.ndarray
-    curvature: np.ndarray
+    explained: np.ndarray
+    overlap: np.ndarray
     log_density: np.ndarray
     noise_terms: np.ndarray
     slab_terms: np.ndarray
@@ -64,13 +66,10 @@ def source_covariance(gain: np.ndarray, site_var: np.ndarray) -> np.ndarray:
     return covariance
 
 
-def likelihood(
-    model: Model, frames: slice, predicted: AtSensors, gains: Sequence[np.ndarray], sensitivity: np.ndarray
-) -> Likelihood:
+def likelihood(model: Model, frames: slice, predicted: AtSensors, gains: Sequence[np.ndarray]) -> Likelihood:
     """Evaluate f1 at the sites whose lead fields are `gains`, one for each of `frames`.
 
-    `sensitivity` is ∂λ / ∂γ at those sites. A frame's bands differ only by two scalars, so one
-    eigendecomposition inverts every C_k.
+    A frame's bands differ only by two scalars, so one eigendecomposition makes every C_k and S_k diagonal.
     """
     dtype, slab = model.gain.dtype, model.slab[:, None]
     covariance = predicted.covariance[frames]
@@ -82,39 +81,43 @@ def likelihood(
     data = (model.data[frames] - np.sqrt(slab) * predicted.mean[frames, None]) @ vectors
     solved = inverse * data
 
-    precision, shift = np.empty((2, len(slab), model.gain.shape[1], len(sensitivity)), dtype)
-    curvature, start = np.zeros_like(sensitivity), 0
-    by_frame = (array.astype(dtype) for array in (vectors.mT, slab * inverse, np.sqrt(slab) * solved))
-    for gain, rotation, weights, residual in zip(gains, *by_frame, strict=True):
-        own = slice(start, start := start + gain.shape[2])
-        for sources in _blocks(gain):
-            rotated = rotation @ gain[..., sources].swapaxes(0, 1)
-            shift[..., own][..., sources] = (residual @ rotated).swapaxes(0, 1)
-            precision[..., own][..., sources] = (weights @ np.square(rotated, out=rotated)).swapaxes(0, 1)
-        bound = sensitivity[own] * precision[:, :, own].sum((0, 1))
-        least = _LEAST_SENSITIVITY * sensitivity[own].max(initial=0)
-        some = np.flatnonzero((sensitivity[own] > least) & (bound > _LEAST_CURVATURE))
-        if some.size:
-            curvature[own][some] = _fisher_sums(gain.take(some, 2), rotation, weights, sensitivity[own][some])
-
+    weights, residuals = slab * inverse, np.sqrt(slab) * solved
+    overlaps = 0.5 * (weights**2).sum(1, keepdims=True) * values[:, None]
+    linear, quadratic = _project(
+        gains,
+        vectors.mT.astype(dtype),
+        np.hstack([residuals, residuals * weights * values[:, None]], dtype=dtype),
+        np.hstack([weights, overlaps], dtype=dtype),
+    )
     terms = np.stack([solved**2, inverse], axis=1)
     return Likelihood(
-        precision,
-        shift,
-        curvature,
+        quadratic[:-1],
+        linear[: len(slab)],
+        linear[len(slab) :],
+        quadratic[-1].sum(0),
         0.5 * (np.log(inverse / (2 * np.pi)) - solved * data).sum((1, 2)),
         model.noise * terms.sum(3),
         model.slab * (terms * values[:, None, None]).sum(3),
     )
 
 
-def _fisher_sums(
-    gain: np.ndarray, rotation: np.ndarray, weights: np.ndarray, sensitivity: np.ndarray
-) -> np.ndarray:
-    """Return ½ Σ_j s_i s_j (g_iᵀ C⁻¹ g_j)² for each source i, summed over bands and orientations."""
-    columns = rotation @ (gain * np.sqrt(sensitivity)).reshape(len(gain), -1)
-    sums = np.einsum("nd,nd->d", (columns @ columns.T * (weights.T @ weights)) @ columns, columns)
-    return 0.5 * sums.reshape(gain.shape[1:]).sum(0)
+def _project(
+    gains: Sequence[np.ndarray], rotations: np.ndarray, linear: np.ndarray, quadratic: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rotate each frame's lead field. Multiply it by `linear`, and its square by `quadratic`.
+
+    Both have shape (B, n_rows, N), and their products (n_rows, O, P).
+    """
+    shape, start = (gains[0].shape[1], sum(gain.shape[2] for gain in gains)), 0
+    first, second = (np.empty((rows.shape[1], *shape), rows.dtype) for rows in (linear, quadratic))
+    for f, gain in enumerate(gains):
+        own = slice(start, start := start + gain.shape[2])
+        for sources in _blocks(gain):
+            rotated = rotations[f] @ gain[..., sources].swapaxes(0, 1)
+            np.matmul(linear[f], rotated, out=first[..., own][..., sources].swapaxes(0, 1))
+            np.square(rotated, out=rotated)
+            np.matmul(quadratic[f], rotated, out=second[..., own][..., sources].swapaxes(0, 1))
+    return first, second
 
 
 def _blocks(gain: np.ndarray) -> Iterator[slice]:

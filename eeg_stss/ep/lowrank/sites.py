@@ -30,6 +30,7 @@ class Slab:
 
     def __init__(self, likelihood: Likelihood, site_var: np.ndarray, site_mean: np.ndarray | None) -> None:
         self.site_var, self.site_mean, self._shift = site_var, site_mean, likelihood.shift
+        self._likelihood = likelihood
         self._kept = np.maximum(1 - site_var * likelihood.precision, np.finfo(site_var.dtype).eps)
         shift = likelihood.shift if site_mean is None else likelihood.shift + likelihood.precision * site_mean
         self.cavity = Natural(shift / self._kept, likelihood.precision / self._kept)
@@ -44,6 +45,11 @@ class Slab:
         second = (self._kept + fitted).sum((0, 1))  # the approximation's second moment, over λ
         growth = (self._kept * (self._kept + 2 * fitted)).sum((0, 1)) / second
         return (log_support + np.log(self.second_moments / second) - log_site_var) / growth
+
+    def stiffness(self) -> np.ndarray:
+        """Return how steeply log L falls as the other sites' log λ all rise and explain the same data."""
+        data = self._likelihood
+        return (self.mean * (data.explained - self.site_var * data.shift * data.precision)).sum((0, 1))
 
     def free_site(self, support: np.ndarray) -> Moments:
         """Return the paper's site, as the dense solver forms it."""

@@ -4,7 +4,6 @@ Information J runs backward in time. Given u_{f−1}, u_f then has mean α S u_{
 S = (I + β J)⁻¹. No prior covariance is inverted, so α = 1, β = 0 is no special case.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,23 +30,25 @@ class _CoupledModes:
         weighted = root * np.sqrt(precision.sum(0))[:, None]
         values, basis = linalg.eigh(weighted.T @ weighted, driver="evd", check_finite=False)
         keep = values > threshold
-        loadings = root @ basis[:, keep]
-        information = np.empty((len(precision), keep.sum(), keep.sum()), root.dtype)
-        for f, weights in enumerate(np.sqrt(precision + 1e-20)):  # the offset avoids slow subnormal numbers
-            weighted = loadings * weights[:, None]
-            information[f] = weighted.T @ weighted
         # Fading a mode in keeps the result continuous in the sites, without which EP could cycle.
         fade = np.sqrt(1 - (threshold / values[keep]) ** 2)
-        return cls(
-            field.alpha, field.beta, basis[:, keep], loadings, fade, information * np.outer(fade, fade)
+        nothing = np.zeros((len(precision), len(fade), len(fade)), root.dtype)
+        return cls(field.alpha, field.beta, basis[:, keep], root @ basis[:, keep], fade, nothing).plus(
+            precision
         )
 
-    def only(self, sources: np.ndarray) -> "_CoupledModes":
-        return replace(self, loadings=self.loadings[sources])
-
     def plus(self, precision: np.ndarray) -> "_CoupledModes":
-        faded = self.loadings * self.fade
-        return replace(self, information=self.information + (faded.T * precision[:, None]) @ faded)
+        added = np.empty_like(self.information)
+        for f, weights in enumerate(precision):
+            some = np.flatnonzero(abs(weights) > 1e-20)  # smaller ones would give slow subnormal numbers
+            loadings = self.loadings[some]
+            added[f] = loadings.T * weights[some] @ loadings
+        return replace(self, information=self.information + added * np.outer(self.fade, self.fade))
+
+    def rooted(self, root: np.ndarray, precision: np.ndarray) -> "_CoupledModes":
+        shared = min(root.shape[1], len(self.basis))
+        loadings = root[:, :shared] @ self.basis[:shared]
+        return replace(self, loadings=loadings, information=0 * self.information).plus(precision)
 
     @cached_property
     def _roots(self) -> np.ndarray:
@@ -65,13 +66,19 @@ class _CoupledModes:
     def log_determinant(self) -> float:
         return -2 * float(np.log(self._roots.diagonal(0, 1, 2)).sum(dtype=float))
 
-    def variance_reductions(self, growth: np.ndarray) -> Iterator[np.ndarray]:
+    def variance_reductions(self, growth: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        reductions = np.zeros(wanted.shape, self.basis.dtype)
         eye = np.eye(self.basis.shape[1], dtype=self.basis.dtype)
         covariance = eye
         for f, root in enumerate(self._roots):
             shrink = root @ root.T
             covariance = self.alpha**2 * shrink @ covariance @ shrink + self.beta * shrink if f else shrink
-            yield np.einsum("dr,dr->d", self.loadings @ (float(growth[f]) * eye - covariance), self.loadings)
+            some = slice(None) if wanted[f].all() else np.flatnonzero(wanted[f])
+            loadings = self.loadings[some]
+            reductions[f, some] = np.einsum(
+                "dr,dr->d", loadings @ (float(growth[f]) * eye - covariance), loadings
+            )
+        return reductions
 
     def condition(self, states: np.ndarray, rng: np.random.Generator) -> None:
         drawn = np.empty(0)
@@ -90,8 +97,9 @@ class _SeparateModes:
     variances: np.ndarray  # (n_sources,)
     information: np.ndarray  # (F, n_sources)
 
-    def only(self, sources: np.ndarray) -> "_SeparateModes":
-        return replace(self, variances=self.variances[sources], information=self.information[:, sources])
+    def rooted(self, root: np.ndarray, precision: np.ndarray) -> "_SeparateModes":
+        variances = root.diagonal() ** 2
+        return replace(self, variances=variances, information=variances * precision)
 
     def plus(self, precision: np.ndarray) -> "_SeparateModes":
         return replace(self, information=self.information + self.variances * precision)
@@ -108,11 +116,12 @@ class _SeparateModes:
     def log_determinant(self) -> float:
         return -float(np.log(self._shrinks).sum(dtype=float))
 
-    def variance_reductions(self, growth: np.ndarray) -> Iterator[np.ndarray]:
-        variance = np.empty(0)
+    def variance_reductions(self, growth: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        reductions, variance = np.empty_like(self.information), np.empty(0)
         for f, shrink in enumerate(self._shrinks):
             variance = shrink * (self.alpha**2 * shrink * variance + self.beta if f else 1)
-            yield self.variances * (growth[f] - variance)
+            reductions[f] = self.variances * (growth[f] - variance)
+        return wanted * reductions
 
     def condition(self, states: np.ndarray, rng: np.random.Generator) -> None:
         for f, shrink in enumerate(self._shrinks):
@@ -142,17 +151,16 @@ class LatentCovariance:
 
         return cls(field, tuple(run(find, field.blocks())))
 
-    def only(self, sources: np.ndarray) -> "LatentCovariance":
-        """Return the covariance at the sources marked true, for `plus` and `marginals`."""
-        blocks = zip(self.parts, self.field.blocks(), strict=True)
-        parts = tuple(part.only(sources[rows]) for part, (_, rows, _) in blocks)
-        return LatentCovariance(self.field.only(sources), parts)
-
-    def plus(self, precision: np.ndarray) -> "LatentCovariance":
+    def plus(self, precision: np.ndarray, run: BatchMap = map) -> "LatentCovariance":
         """Add to the sites' precision, shape (F, D), without seeking the informed modes again."""
-        blocks = zip(self.parts, self.field.blocks(), strict=True)
+        parts = run(lambda each: each[0].plus(precision[:, each[1]]), self._with_sources())
+        return LatentCovariance(self.field, tuple(parts))
+
+    def rooted(self, field: Field, precision: np.ndarray) -> "LatentCovariance":
+        """Return the covariance for the same sites and informed modes, if Σ0 is slightly different."""
+        blocks = zip(self._with_sources(), field.roots, strict=True)
         return LatentCovariance(
-            self.field, tuple(part.plus(precision[:, rows]) for part, (_, rows, _) in blocks)
+            field, tuple(part.rooted(root, precision[:, rows]) for (part, rows), root in blocks)
         )
 
     def retimed(self, field: Field) -> "LatentCovariance":
@@ -165,14 +173,15 @@ class LatentCovariance:
         """Return log |I + K T|, for the prior covariance K and the sites' precision T."""
         return sum(part.log_determinant() for part in self.parts)
 
-    def marginals(self, run: BatchMap = map) -> np.ndarray:
-        """Return the variance of each γ, shape (F, D)."""
+    def marginals(self, run: BatchMap = map, wanted: np.ndarray | None = None) -> np.ndarray:
+        """Return the variance of each γ, shape (F, D). Any that are not `wanted` stay the prior's."""
         growth = self.field.growth(len(self.parts[0].information))
         variances = np.outer(growth, self.field.diagonal).astype(self.field.diagonal.dtype)
-        variances -= np.hstack(
-            list(run(lambda part: np.array(list(part.variance_reductions(growth))), self.parts))
+        marked = np.ones(variances.shape, bool) if wanted is None else wanted
+        reductions = run(
+            lambda each: each[0].variance_reductions(growth, marked[:, each[1]]), self._with_sources()
         )
-        return variances.clip(0)
+        return (variances - np.hstack(list(reductions))).clip(0)
 
     def draw_states(self, n_draws: int, rng: np.random.Generator) -> np.ndarray:
         """Draw u less its posterior mean, jointly over frames: shape (F, n_draws, n_modes)."""
@@ -181,3 +190,6 @@ class LatentCovariance:
         for part, (_, _, modes) in zip(self.parts, self.field.blocks(), strict=True):
             part.condition(states[:, :, modes], rng)
         return states
+
+    def _with_sources(self) -> list[tuple[_CoupledModes | _SeparateModes, slice]]:
+        return [(part, rows) for part, (_, rows, _) in zip(self.parts, self.field.blocks(), strict=True)]

@@ -25,7 +25,6 @@ _FEWEST_ACTIVE, _MOST_ACTIVE = 0.08, 0.5  # as shares of all sites; beyond the s
 _FIRST_ROUND, _LATER_ROUNDS = 8, 10  # the most sweeps over the active set
 _ROUGH, _FINE = 0.2, 0.05  # a round ends at this share of its first mismatch, during learning and after it
 _NEAR = 0.05  # below this mismatch, Γ's variances follow each sweep; further away that would unsettle EP
-_WAITING = (2, 3)  # after so many rounds without progress they wait for the refresh, which can break a cycle
 _SLOW, _GROWTH = 0.5, 1.5  # if a round there leaves this share of the mismatch, the active set grows
 _PATIENCE = 4  # rounds without progress, after which the damping is reconsidered
 _MEMORY = 10  # past sweeps that an extrapolation draws on
@@ -172,13 +171,13 @@ class _Rounds:
         self._step_and_hold(whole, active)
 
         state, sweep = self.state.take(sites), None
-        covariance = self.covariance and active.restricted(self.covariance)
+        covariance = self.covariance
         goal = max(self.settings.tol / 2, (_FINE if self.final else _ROUGH) * min(whole.mismatch, 0.5))
         self.predicted = active.at_sensors(state.site_var, state.now.site_mean, self.run)
         for _ in range(_LATER_ROUNDS if covariance else _FIRST_ROUND):
             if not self.sweeps_remain() or (sweep and sweep.mismatch <= goal):
                 break
-            if covariance and (sweep or whole).mismatch < _NEAR and self.stalled not in _WAITING:
+            if covariance and (sweep or whole).mismatch < _NEAR:
                 state.divide(active.variances(covariance, state.now.precision - smoothed, self.run))
             sweep = self._recorded(Sweep(self.model, active, state, self.predicted, self.run))
             state.move(accelerated_step(active, state, sweep, self.damping, accelerator))

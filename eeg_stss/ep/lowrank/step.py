@@ -14,6 +14,10 @@ from .sweep import Sweep
 
 _SITE_STEP = 0.65  # the share of its update that a site takes
 _MOST_LOG_STEP = 2.0
+_FAINT, _SHORT = (
+    -3.0,
+    1.0,
+)  # below this log λ a site cannot overshoot, so it rises to within so much of its goal
 _LONGEST_JUMP = 0.6  # of an extrapolation, in log λ and in the probit's score
 _REVERSAL = 8.0  # how much faster than by plain steps an unstable fixed point may be left
 
@@ -33,9 +37,12 @@ def damped_step(
     field_step = share * sweep.field_step
     offset[:] = damping * _SITE_STEP * offset.clip(-reach, reach)
     precision *= damping * _SITE_STEP
+    following = sweep.on_slope * (field_step - offset)
+    rise = np.minimum(log_var + np.minimum(following, 0) - _SHORT, _FAINT - state.now.log_var)
     np.minimum(log_var, _MOST_LOG_STEP, out=log_var)
-    log_var[:] = damping * np.where(held, log_var, _SITE_STEP * np.maximum(log_var, -_MOST_LOG_STEP))
-    log_var += sweep.on_slope * (field_step - offset)
+    damped = sweep.give * (damping * _SITE_STEP * np.maximum(log_var, -_MOST_LOG_STEP) + following)
+    log_var[:] = np.where(held, damping * log_var + following, damped)
+    np.maximum(log_var, rise, out=log_var, where=rise > 0)
     if site_mean is not None:
         site_mean *= damping * _SITE_STEP
     return step, field_step
@@ -58,7 +65,7 @@ def accelerated_step(
     log_var, offset, precision, _, innovations = state.parts(jump)
     field_jump = active.deviation(innovations)
     size = max(np.abs(field_jump).max() / reach, np.abs(log_var * by.log_var).max())
-    following = sweep.on_slope * (field_jump - offset)
+    following = sweep.give * sweep.on_slope * (field_jump - offset)
     share = min(1, _LONGEST_JUMP / max(size, 1e-30))
     jump *= share
     # Unlikely sites have no say in the extrapolation, so they may depart only a little from following γ.

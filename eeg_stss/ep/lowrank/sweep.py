@@ -12,6 +12,8 @@ from .model import Model
 from .sites import Slab
 from .state import LEAST_LOG_VAR, State
 
+_FIRM, _YIELDING = 1.0, 0.5  # the stiffness that damping alone copes with, and how much of the rest is met
+
 
 @dataclass(frozen=True, eq=False)
 class Totals:
@@ -36,9 +38,12 @@ class Sweep:
     Attributes
     ----------
     support, slope : array, shape (P,)
-        As in `Tilted`.
+        As in `Tilted`. The slope is that which will be left once log λ has taken its step.
     on_slope : array, shape (P,)
         As in `Probit`. A site's log λ follows its cavity on γ at this rate.
+    give : array, shape (P,)
+        The share of a step in log λ that lasts. It is below one where the data call for a source so firmly
+        that its neighbours, which all step with it, would overshoot. It changes no fixed point.
     curvature : array, shape (P,)
         For Newton's step on Γ. It changes no fixed point.
     excess : array, shape (P,)
@@ -70,7 +75,9 @@ class Sweep:
         (n_frames, n_bands, _), n_sites, dtype = model.data.shape, len(state.cavity_var), model.gain.dtype
         self._site_var = state.site_var
         self._cavity_mean = active.mu0 + active.deviation(state.now.innovations) - state.now.offset
-        self.support, self.slope, self.on_slope, self.curvature, self.excess = np.empty((5, n_sites), dtype)
+        self.support, self.slope, self.on_slope, self.give, self.curvature, self.excess = np.empty(
+            (6, n_sites), dtype
+        )
         self.step = np.empty_like(state.vector)
         self.noise_terms, self.slab_terms = np.empty((2, n_frames, 2, n_bands))
         self.totals = None
@@ -107,7 +114,7 @@ class Sweep:
         site_mean = None if now.site_mean is None else now.site_mean[sites]
 
         link = probit(self._cavity_mean[sites], var)
-        data = likelihood(model, frames, predicted, active.gains[frames], site_var * link.on_slope)
+        data = likelihood(model, frames, predicted, active.gains[frames])
         slab = Slab(data, site_var, site_mean)
         tilted = tilt(link, slab.log_odds)
 
@@ -118,11 +125,17 @@ class Sweep:
             target, step.site_mean[sites] = np.log(site.var), site.mean - site_mean
         step.log_var[sites] = np.maximum(target, LEAST_LOG_VAR) - log_var
         precision = site_precision(tilted.curvature, var)
-        step.offset[sites] = (var * tilted.slope - now.offset[sites]) * (1 + var * precision)
+        give = 1 / (1 + _YIELDING * (1 - tilted.support) * (slab.stiffness() - _FIRM).clip(0))
+        taken_back = (1 - give) * step.log_var[sites].clip(-1, 1)
+        slope = tilted.slope - tilted.support * (link.on_slope + link.off_slope) * taken_back
+        step.offset[sites] = (var * slope - now.offset[sites]) * (1 + var * precision)
 
-        self.support[sites], self.slope[sites] = tilted.support, tilted.slope
+        self.support[sites], self.slope[sites] = tilted.support, slope
         self.on_slope[sites], step.precision[sites] = link.on_slope, precision - now.precision[sites]
-        self.curvature[sites] = data.curvature + precision
+        self.curvature[sites] = precision + _fisher_sums(
+            data.overlap, site_var, link.on_slope, active.frame[sites]
+        )
+        self.give[sites] = give
         self.excess[sites] = tilted.support * (slab.second_moments - slab.var[..., 0].size)
         self.noise_terms[frames], self.slab_terms[frames] = data.noise_terms, data.slab_terms
         if self.totals is not None:
@@ -132,3 +145,12 @@ class Sweep:
             overlaps = -0.5 * (var * tilted.slope**2 + np.log1p(var * now.precision[sites]))
             scales = (log_normalizer(link, slab.log_odds) - overlaps).sum(dtype=float) - slab.log_overlap()
             self.totals.log_terms[frames] = data.log_density + scales / len(data.log_density)
+
+
+def _fisher_sums(
+    overlap: np.ndarray, site_var: np.ndarray, on_slope: np.ndarray, frame: np.ndarray
+) -> np.ndarray:
+    """Return the row sums of f1's Fisher information on γ, giving the others their frame's mean slope."""
+    sensitivity = site_var * on_slope
+    typical = np.bincount(frame, sensitivity) / np.bincount(frame, site_var).clip(1e-30)
+    return overlap * sensitivity * typical.astype(overlap.dtype)[frame]

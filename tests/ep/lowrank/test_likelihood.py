@@ -15,11 +15,11 @@ def test_bands_orientations_and_error_cov():
     model = make_model(make_field(), slab=(2.0, 0.3), n_axes=3)
     root = rng.standard_normal((4, 10, 3))
     model = replace(model, error_cov=0.1 * root @ root.mT, noise=np.array([0.1, 0.4]))
-    site_var, sensitivity = rng.uniform(0.1, 1, (2, 2, 16))
+    site_var = rng.uniform(0.1, 1, (2, 16))
     covariance = np.zeros((4, 10, 10))
     covariance[1:3] = [source_covariance(model.gain, each) for each in site_var]
     predicted = AtSensors(np.zeros((4, 10)), covariance)
-    found = likelihood(model, slice(1, 3), predicted, [model.gain] * 2, sensitivity.ravel())
+    found = likelihood(model, slice(1, 3), predicted, [model.gain] * 2)
 
     gain = model.gain.reshape(10, -1)
     for b, frame in enumerate((1, 2)):
@@ -37,8 +37,9 @@ def test_bands_orientations_and_error_cov():
                     terms[b, :, k], [y @ inverse @ part @ inverse @ y, (inverse * part).sum()]
                 )
             log_density += multivariate_normal.logpdf(y, cov=cov)
-            fisher += (
-                0.5 * (gram**2).reshape(3, 16, 3, 16).sum((0, 2)) * np.outer(sensitivity[b], sensitivity[b])
-            )
+            explained = scaled.T @ inverse @ sources @ inverse
+            np.testing.assert_allclose(found.explained[k, :, sites].ravel(), explained @ y)
+            errors = scaled.T @ inverse @ (model.slab[k] * model.error_cov[frame]) @ inverse @ scaled
+            fisher += 0.5 * (gram**2 @ np.tile(site_var[b], 3) + errors.diagonal()).reshape(3, 16).sum(0)
         assert found.log_density[b] == pytest.approx(log_density)
-        np.testing.assert_allclose(found.curvature[sites], fisher.sum(1))
+        np.testing.assert_allclose(found.overlap[sites], fisher)

@@ -1,5 +1,7 @@
 """f4 against the whole covariance of Γ, written out."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -62,5 +64,16 @@ def test_leaving_out_barely_informed_modes_changes_little():
 def test_precision_that_is_added_at_some_sources_is_like_any_other(field):
     some = np.arange(16) % 3 == 0
     before = LatentCovariance.given(field, sites() * np.where(some, 0.5, 1) + 1e-9, 0.0)
-    after = before.only(some).plus(0.5 * sites()[:, some]).marginals()
+    after = before.plus(0.5 * sites() * some).marginals(wanted=np.tile(some, (N_FRAMES, 1)))[:, some]
     np.testing.assert_allclose(after, written_out(field)[0].diagonal().reshape(4, 16)[:, some], atol=1e-6)
+
+
+@pytest.mark.parametrize("field", FIELDS)
+def test_the_informed_modes_of_one_kernel_serve_another(field):
+    other = replace(field, roots=tuple(1.3 * root for root in field.roots))
+    found, (posterior, determinant) = (
+        LatentCovariance.given(field, sites(), 0.0).rooted(other, sites()),
+        written_out(other),
+    )
+    np.testing.assert_allclose(found.marginals().ravel(), posterior.diagonal(), atol=1e-8)
+    assert found.log_determinant() == pytest.approx(determinant)
