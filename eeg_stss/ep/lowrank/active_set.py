@@ -2,7 +2,7 @@
 
 EP may update its sites in any order. Most sources are surely off, and their sites hardly move, so several
 sweeps in a row hold them as they are. Held sites reach the others only through sums: their covariance at the
-sensors in f1, and their slope and precision on the modes of Γ in f4.
+sensors in f1, and their slope and curvature on the modes of Γ in f4.
 """
 
 from itertools import pairwise
@@ -60,11 +60,19 @@ class ActiveSet:
         edges = [0, *(np.flatnonzero(np.diff(batch)) + 1), n_frames]
         self.batches = [(slice(a, b), slice(self._bounds[a], self._bounds[b])) for a, b in pairwise(edges)]
         self._held = AtSensors(np.zeros((n_frames, n_sensors)), np.zeros((n_frames, n_sensors, n_sensors)))
-        self._held_gradient: np.ndarray | float = 0.0
+        self._held_gradient = self._held_curvature = np.zeros(
+            (n_frames, model.field.n_modes), model.gain.dtype
+        )
 
-    def hold(self, predicted: AtSensors, gradient: np.ndarray) -> None:
-        """Take what the other sites predict at the sensors, and their gradient on ε."""
-        self._held, self._held_gradient = predicted, gradient
+    def hold(
+        self, predicted: AtSensors, gradient: np.ndarray, curvature: np.ndarray, innovations: np.ndarray
+    ) -> None:
+        """Take what the other sites predict at the sensors, and their gradient at ε = `innovations`.
+
+        Their `curvature`, as from `Field.on_modes`, says how that gradient changes as ε moves.
+        """
+        self._held, self._held_curvature = predicted, curvature
+        self._held_gradient = gradient + self._held_bending(innovations)
 
     def at_sensors(
         self, site_var: np.ndarray, site_mean: np.ndarray | None, run: BatchMap = map
@@ -82,16 +90,17 @@ class ActiveSet:
         list(run(add, self.batches))
         return AtSensors(mean, covariance)
 
-    def deviation(self, innovations: np.ndarray) -> np.ndarray:
+    def deviation(self, innovations: np.ndarray, run: BatchMap = map) -> np.ndarray:
         """Turn ε into γ − μ0 at these sites."""
-        return self._gather(self._field.deviation(innovations))
+        return self._gather(self._field.deviation(innovations, run))
 
     def newton_step(
         self, slopes: np.ndarray, curvature: np.ndarray, innovations: np.ndarray, run: BatchMap = map
     ) -> np.ndarray:
         """Return f4's Newton step from ε, if these sites have such slopes and curvatures."""
-        gradient = self._field.deviation_transposed(self._spread(slopes)) + self._held_gradient - innovations
-        return self._field.newton_step(gradient, self._spread(curvature), run)
+        gradient = self._field.deviation_transposed(self._spread(slopes), run) - innovations
+        gradient += self._held_gradient - self._held_bending(innovations)
+        return self._field.newton_step(gradient, self._spread(curvature), run, self._held_curvature)
 
     def variances(self, covariance: LatentCovariance, added: np.ndarray, run: BatchMap = map) -> np.ndarray:
         """Return the variance of γ at these sites, once their precision has grown by `added`."""
@@ -99,6 +108,10 @@ class ActiveSet:
         precision = np.zeros(chosen.shape, added.dtype)
         precision[chosen] = added
         return covariance.plus(precision, run).marginals(run, chosen)[chosen]
+
+    def _held_bending(self, innovations: np.ndarray) -> np.ndarray:
+        """Return by how much the held sites' gradient at ε is less than at zero."""
+        return self._field.chain_transposed(self._held_curvature * self._field.chain(innovations))
 
     def _gather(self, by_frame: np.ndarray) -> np.ndarray:
         return by_frame.ravel()[self._places]

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ..._util.threads import BatchMap
 
-_NEGLIGIBLE = 1e-2  # of the prior's curvature
+_SLIGHT = 1e-2  # of the prior's curvature
 _MOST_CG_STEPS = 20
 _CG_ERROR = 0.15
 
@@ -79,39 +79,68 @@ class Field:
         summed[1:] *= self.beta**0.5
         return summed
 
-    def deviation(self, innovations: np.ndarray) -> np.ndarray:
+    def deviation(self, innovations: np.ndarray, run: BatchMap = map) -> np.ndarray:
         """Turn ε, shape (F, n_modes), into Γ − μ0, shape (F, D)."""
-        return self.spatial(self.chain(innovations))
+        return self.spatial(self.chain(innovations), run)
 
-    def spatial(self, states: np.ndarray) -> np.ndarray:
+    def spatial(self, states: np.ndarray, run: BatchMap = map) -> np.ndarray:
         """Turn u into Γ − μ0."""
-        return np.hstack([(root @ states[:, modes].T).T for root, _, modes in self.blocks()])
+        return np.hstack(list(run(lambda block: (block[0] @ states[:, block[2]].T).T, self.blocks())))
 
     def only(self, sources: np.ndarray) -> "Field":
         """Return the field at the sources marked true."""
         roots = tuple(root[sources[rows]] for root, rows, _ in self.blocks())
         return Field(self.mu0[..., sources], roots, self.alpha, self.beta)
 
-    def deviation_transposed(self, slopes: np.ndarray) -> np.ndarray:
+    def deviation_transposed(self, slopes: np.ndarray, run: BatchMap = map) -> np.ndarray:
         """Apply the transpose of `deviation`. At EP's fixed point, this turns the sites' slopes into ε."""
-        return self.chain_transposed(np.hstack([slopes[:, rows] @ root for root, rows, _ in self.blocks()]))
+        return self.chain_transposed(
+            np.hstack(list(run(lambda block: slopes[:, block[1]] @ block[0], self.blocks())))
+        )
 
-    def newton_step(self, gradient: np.ndarray, curvature: np.ndarray, run: BatchMap = map) -> np.ndarray:
-        """Return Newton's step in ε, for its gradient and the sites' curvature on Γ, shape (F, D)."""
+    def on_modes(self, curvature: np.ndarray) -> np.ndarray:
+        """Turn a curvature on Γ, shape (F, D), into one on each u alone, by evening it out over a root."""
+        return np.hstack(
+            [np.outer(curvature[:, rows].sum(1), self._powers[modes]) for _, rows, modes in self.blocks()]
+        )
+
+    def newton_step(
+        self, gradient: np.ndarray, curvature: np.ndarray, run: BatchMap = map, even: np.ndarray | float = 0.0
+    ) -> np.ndarray:
+        """Return Newton's step in ε, for its gradient, the sites' curvature on Γ and an `even` one on u.
+
+        Sources with little curvature are many, and together they matter. They count as even too.
+        """
+        curved = curvature.max(0) * self.diagonal > _SLIGHT
+        even = even + self.on_modes(curvature * ~curved)
 
         def solve(block: tuple[np.ndarray, slice, slice]) -> np.ndarray:
             root, rows, modes = block
-            curved = curvature[:, rows].max(0) * self.diagonal[rows] > _NEGLIGIBLE
-            return self._solve(gradient[:, modes], root[curved], curvature[:, rows][:, curved])
+            some = curved[rows]
+            return self._solve(gradient[:, modes], root[some], curvature[:, rows][:, some], even[:, modes])
 
         return np.hstack(list(run(solve, self.blocks())))
 
-    def _solve(self, gradient: np.ndarray, root: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _powers(self) -> np.ndarray:
+        """Each mode's mean square over the sources of its root."""
+        sums = [
+            (root * root).sum(0) if sparse.issparse(root) else np.einsum("dm,dm->m", root, root)
+            for root in self.roots
+        ]
+        return np.concatenate(
+            [each / max(root.shape[0], 1) for each, root in zip(sums, self.roots, strict=True)]
+        )
+
+    def _solve(
+        self, gradient: np.ndarray, root: np.ndarray, curvature: np.ndarray, even: np.ndarray
+    ) -> np.ndarray:
         """Divide by the Hessian in ε, roughly, by conjugate gradients."""
 
         def hessian(flat: np.ndarray) -> np.ndarray:
-            moved = (root @ self.chain(flat.reshape(gradient.shape)).T).T
-            return flat + self.chain_transposed((moved * curvature) @ root).ravel()
+            states = self.chain(flat.reshape(gradient.shape))
+            moved = (root @ states.T).T
+            return flat + self.chain_transposed((moved * curvature) @ root + even * states).ravel()
 
         operator = LinearOperator((gradient.size, gradient.size), hessian, dtype=gradient.dtype)
         return cg(operator, gradient.ravel(), rtol=_CG_ERROR, maxiter=_MOST_CG_STEPS)[0].reshape(

@@ -6,6 +6,7 @@ S = (I + β J)⁻¹. No prior covariance is inverted, so α = 1, β = 0 is no sp
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy import linalg, sparse
@@ -38,11 +39,12 @@ class _CoupledModes:
         )
 
     def plus(self, precision: np.ndarray) -> "_CoupledModes":
-        added = np.empty_like(self.information)
-        for f, weights in enumerate(precision):
-            some = np.flatnonzero(abs(weights) > 1e-20)  # smaller ones would give slow subnormal numbers
-            loadings = self.loadings[some]
-            added[f] = loadings.T * weights[some] @ loadings
+        added = np.zeros_like(self.information)
+        for f, sign in product(range(len(added)), (1, -1)):
+            some = np.flatnonzero(sign * precision[f] > 1e-20)  # less would give slow subnormal numbers
+            weighted = self.loadings.take(some, 0)
+            weighted *= np.sqrt(sign * precision[f, some, None])
+            added[f] += sign * (weighted.T @ weighted)
         return replace(self, information=self.information + added * np.outer(self.fade, self.fade))
 
     def rooted(self, root: np.ndarray, precision: np.ndarray) -> "_CoupledModes":
@@ -156,11 +158,11 @@ class LatentCovariance:
         parts = run(lambda each: each[0].plus(precision[:, each[1]]), self._with_sources())
         return LatentCovariance(self.field, tuple(parts))
 
-    def rooted(self, field: Field, precision: np.ndarray) -> "LatentCovariance":
+    def rooted(self, field: Field, precision: np.ndarray, run: BatchMap = map) -> "LatentCovariance":
         """Return the covariance for the same sites and informed modes, if Σ0 is slightly different."""
         blocks = zip(self._with_sources(), field.roots, strict=True)
         return LatentCovariance(
-            field, tuple(part.rooted(root, precision[:, rows]) for (part, rows), root in blocks)
+            field, tuple(run(lambda each: each[0][0].rooted(each[1], precision[:, each[0][1]]), blocks))
         )
 
     def retimed(self, field: Field) -> "LatentCovariance":

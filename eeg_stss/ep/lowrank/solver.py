@@ -237,7 +237,9 @@ class _Rounds:
                 self.everything.at_sensors(
                     site_var, None if site_mean is None else held * site_mean, self.run
                 ),
-                self.model.field.deviation_transposed(slopes.reshape(self.shape)),
+                self.model.field.deviation_transposed(slopes.reshape(self.shape), self.run),
+                self.model.field.on_modes((held * whole.curvature).reshape(self.shape)),
+                self.state.now.innovations,
             )
 
     def _posterior(self, whole: Sweep) -> Fit:

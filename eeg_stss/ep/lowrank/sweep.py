@@ -74,7 +74,7 @@ class Sweep:
     ) -> None:
         (n_frames, n_bands, _), n_sites, dtype = model.data.shape, len(state.cavity_var), model.gain.dtype
         self._site_var = state.site_var
-        self._cavity_mean = active.mu0 + active.deviation(state.now.innovations) - state.now.offset
+        self._cavity_mean = active.mu0 + active.deviation(state.now.innovations, run) - state.now.offset
         self.support, self.slope, self.on_slope, self.give, self.curvature, self.excess = np.empty(
             (6, n_sites), dtype
         )
@@ -88,7 +88,7 @@ class Sweep:
 
         step = state.parts(self.step)
         step.innovations[:] = active.newton_step(self.slope, self.curvature, state.now.innovations, run)
-        self.field_step = active.deviation(step.innovations)
+        self.field_step = active.deviation(step.innovations, run)
         moves = np.maximum(np.abs(step.log_var), np.abs(self.field_step - step.offset))
         moves = np.maximum(moves, np.abs(step.precision) * state.cavity_var)
         self.mismatch = float(
