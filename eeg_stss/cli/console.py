@@ -1,5 +1,7 @@
 """What the command prints: answers and progress on stdout, warnings and errors on stderr, a line each."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -15,6 +17,8 @@ from tqdm import tqdm
 
 from .._util.messages import one_line
 from ..pipeline.job import Outcome
+
+_COLLECTED_AFTER = 50_000  # new objects
 
 
 def say(text: object = "", indent: int = 0) -> None:
@@ -60,6 +64,10 @@ def session() -> Iterator[None]:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace", line_buffering=True)
     with warnings.catch_warnings(), ExitStack() as stack:
+        # Imports make many objects and no garbage, and the process's end frees all. Both would be searched.
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_COLLECTED_AFTER)
+        atexit.register(gc.freeze)
         warnings.simplefilter("always", RuntimeWarning)
         warnings.showwarning = show
         if threading.current_thread() is threading.main_thread():

@@ -85,12 +85,13 @@ def _read_surface(name: str) -> dict:
 
 def _reach(rays: np.ndarray, corners: np.ndarray) -> np.ndarray:
     """Return how far each unit ray from the origin goes before it meets one of the triangles."""
-    to_weights = np.linalg.pinv(corners).transpose(2, 1, 0)
-    reach = []
-    for block in np.array_split(rays, len(rays) // 128 + 1):
-        weights = block @ to_weights
-        reach.append(1 / np.where(weights.min(0) >= -1e-9, weights.sum(0), 0).max(1))
-    return np.concatenate(reach)
+    directions = corners / np.linalg.norm(corners, axis=2, keepdims=True)
+    widths = np.linalg.norm(directions - directions[:, :1], axis=2).max(1)
+    ray, triangle = np.nonzero(rays @ directions[:, 0].T >= 1 - 0.5 * widths**2 - 1e-9)  # all that may meet
+    weights = (rays[ray, None] @ np.linalg.pinv(corners)[triangle])[:, 0]
+    nearness = np.zeros(len(rays))
+    np.maximum.at(nearness, ray, np.where(weights.min(1) >= -1e-9, weights.sum(1), 0))
+    return 1 / nearness
 
 
 def to_head(points: np.ndarray) -> np.ndarray:

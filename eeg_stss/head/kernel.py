@@ -68,12 +68,12 @@ def _find_modes(mesh: Mesh) -> dict[str, np.ndarray]:
         rows = 1 / (spread @ columns).clip(1e-30)
         columns = weights / (spread.T @ (rows * mesh.sizes))
     spread = sparse.diags_array(rows) @ spread @ sparse.diags_array(columns / np.sqrt(weights))
-    gram = (spread.T @ sparse.diags_array(mesh.sizes) @ spread).toarray()
+    gram = (spread.T @ sparse.diags_array(mesh.sizes) @ spread).astype(np.float32).toarray()
     values, vectors = linalg.eigh(gram, driver="evd")
     keep = np.flatnonzero(values > 1e-3)[::-1][:MOST_MODES]
     return {
         "vectors": (spread @ (vectors[:, keep] / np.sqrt(values[keep]))).astype(np.float32),
-        "rates": (-2 * np.log(values[keep]) / SHORTEST_MM**2).clip(0),
+        "rates": (-2 * np.log(values[keep], dtype=float) / SHORTEST_MM**2).clip(0),
     }
 
 
