@@ -140,7 +140,10 @@ class GeneratorPrior:
             places = places[located.posterior[places] > _UNLIKELY * located.posterior.max()]
             widths, shares = geometry.widths[places, None], located.posterior[places]
             distances = dijkstra(graph, indices=geometry.centres[places], limit=3 * widths.max())
-            inside[:] = shares / shares.sum() @ np.exp(-0.5 * (distances / widths) ** 2)
+            bumps = np.exp(
+                -0.5 * (distances / widths) ** 2, out=np.zeros_like(distances), where=distances < np.inf
+            )
+            inside[:] = shares / shares.sum() @ bumps
             inside *= (located.posterior.sum() / given) ** ACTIVITY_POWER
 
     def activity(self, edges: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 from scipy import linalg, sparse
 
+from ..._util.linalg import whitener_of
 from ..._util.threads import BatchMap
 from .markov_chain import Field
 
@@ -28,7 +29,9 @@ class _CoupledModes:
 
     @classmethod
     def find(cls, field: Field, root: np.ndarray, precision: np.ndarray, threshold: float) -> "_CoupledModes":
-        weighted = root * np.sqrt(precision.sum(0))[:, None]
+        lags = replace(field, beta=1.0)  # a frame's variance feels another frame's sites by α^lag
+        felt = lags.chain(precision + 1e-20) + lags.chain_transposed(precision + 1e-20) - precision
+        weighted = root * np.sqrt(felt.max(0))[:, None]
         values, basis = linalg.eigh(weighted.T @ weighted, driver="evd", check_finite=False)
         keep = values > threshold
         # Fading a mode in keeps the result continuous in the sites, without which EP could cycle.
@@ -53,27 +56,26 @@ class _CoupledModes:
         return replace(self, loadings=loadings, information=0 * self.information).plus(precision)
 
     @cached_property
-    def _roots(self) -> np.ndarray:
-        """Upper triangles R, with S = R Rᵀ."""
-        roots = np.empty_like(self.information)
-        eye = np.eye(roots.shape[1])
+    def _factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Upper triangles R, and S = R Rᵀ."""
+        roots, shrinks = np.empty((2, *self.information.shape), self.information.dtype)
+        eye = np.eye(roots.shape[1], dtype=roots.dtype)
         future = np.zeros_like(eye)
         for f in reversed(range(len(roots) if roots.size else 0)):
             known = self.information[f] + future
-            lower = np.linalg.cholesky(eye + (self.beta if f else 1.0) * known)
-            roots[f] = root = linalg.lapack.dtrtri(lower.T)[0]
-            future = self.alpha**2 * root @ (root.T @ known)
-        return roots
+            roots[f] = root = whitener_of(eye + (self.beta if f else 1.0) * known).T
+            shrinks[f] = root @ root.T
+            future = self.alpha**2 * shrinks[f] @ known
+        return roots, shrinks
 
     def log_determinant(self) -> float:
-        return -2 * float(np.log(self._roots.diagonal(0, 1, 2)).sum(dtype=float))
+        return -2 * float(np.log(self._factors[0].diagonal(0, 1, 2)).sum(dtype=float))
 
     def variance_reductions(self, growth: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         reductions = np.zeros(wanted.shape, self.basis.dtype)
         eye = np.eye(self.basis.shape[1], dtype=self.basis.dtype)
         covariance = eye
-        for f, root in enumerate(self._roots):
-            shrink = root @ root.T
+        for f, shrink in enumerate(self._factors[1]):
             covariance = self.alpha**2 * shrink @ covariance @ shrink + self.beta * shrink if f else shrink
             some = slice(None) if wanted[f].all() else np.flatnonzero(wanted[f])
             loadings = self.loadings[some]
@@ -84,7 +86,7 @@ class _CoupledModes:
 
     def condition(self, states: np.ndarray, rng: np.random.Generator) -> None:
         drawn = np.empty(0)
-        for f, root in enumerate(self._roots):
+        for f, root in enumerate(self._factors[0]):
             white = rng.standard_normal((states.shape[1], len(root)), np.float32)
             drawn = (self.alpha * drawn @ root + self.beta**0.5 * white if f else white) @ root.T
             states[f] += (drawn - states[f] @ self.basis) @ self.basis.T
@@ -142,7 +144,7 @@ class LatentCovariance:
     def given(
         cls, field: Field, precision: np.ndarray, threshold: float, run: BatchMap = map
     ) -> "LatentCovariance":
-        """Condition on sites of shape (F, D), in the modes whose total precision passes `threshold`."""
+        """Condition on sites of shape (F, D), in the modes whose precision passes `threshold`."""
 
         def find(block: tuple[np.ndarray, slice, slice]) -> _CoupledModes | _SeparateModes:
             root, rows, _ = block

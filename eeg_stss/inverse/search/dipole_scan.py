@@ -14,6 +14,7 @@ class DipoleScan:
         """`gain` has shape (N, O, S), and `atoms` (A, K)."""
         self._noise, self._log_prior = noise, log_prior
         n_directions, _, self.n_places = gain.shape
+        gain = np.ascontiguousarray(gain, np.float32)
         members = noise.band[:, None] == np.arange(len(noise.covariances))
         in_bands = atoms**2 / noise.level @ members
         strength = in_bands / np.trace(noise.covariances, axis1=1, axis2=2)
@@ -24,12 +25,14 @@ class DipoleScan:
             typical = (in_bands[rows] / strength[rows].sum(1, keepdims=True)).mean(0)
             precision = np.tensordot(typical, noise.precisions, 1)
             lower = np.linalg.cholesky(precision)
-            maps = _orthonormal(np.tensordot(lower.T, gain, 1)).reshape(n_directions, -1)
+            maps = _orthonormal(np.tensordot((lower / lower.max()).T.astype(np.float32), gain, 1)).reshape(
+                n_directions, -1
+            )
             variances = (
                 in_bands[rows] @ np.tensordot(noise.precisions, np.linalg.inv(precision)) / n_directions
             )
             scaled = atoms[rows] / np.sqrt(2 * variances)[:, None]
-            self._groups.append((rows, scaled, np.linalg.inv(lower).T, maps.astype(np.float32)))
+            self._groups.append((rows, scaled, np.linalg.inv(lower).T, maps))
 
     def by_atom(self, coefficients: np.ndarray, places: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Return each atom's best score among `places`: shape (..., K, N) to (..., A)."""
@@ -59,7 +62,7 @@ class DipoleScan:
 
 def _orthonormal(gain: np.ndarray) -> np.ndarray:
     """Make each place's maps, shape (N, O, S), orthonormal in place. Negligible ones stay so."""
-    ridge = 1e-6 * np.einsum("nos,nos->s", gain, gain) + 1e-300
+    ridge = 1e-6 * np.einsum("nos,nos->s", gain, gain) + 1e-30
     for i, axis in enumerate(gain.swapaxes(0, 1)):
         for before in gain.swapaxes(0, 1)[:i]:
             axis -= before * np.einsum("ns,ns->s", before, axis)

@@ -83,12 +83,12 @@ class Family(NamedTuple):
         """Lower the members' chances, and raise the prior of those left to stand for the rest."""
         drawn = np.flatnonzero(self.numbers * golden % 1 < chances)  # evenly spread, and always the same
         log_prior = self.log_prior + np.log(self.chances / chances)
-        return Family(self.gain[:, drawn], log_prior[drawn], self.numbers[drawn], chances[drawn])
+        return Family(self.gain.take(drawn, 1), log_prior[drawn], self.numbers[drawn], chances[drawn])
 
     def explained(self, whitener: np.ndarray, white: np.ndarray) -> np.ndarray:
         """Return how much of the misfit each explains, and what it adds to the log determinant."""
         n_axes, count, _ = self.gain.shape
-        filters = np.r_[whitener, [white @ whitener]].astype(np.float32)
+        filters = np.vstack([whitener, white @ whitener], dtype=np.float32)
         gram, match = np.zeros((n_axes, n_axes, count), np.float32), np.empty((n_axes, count), np.float32)
         for start in range(0, count, _BLOCK):
             block = slice(start, start + _BLOCK)
@@ -108,7 +108,7 @@ class Family(NamedTuple):
     def covariance(self, probabilities: np.ndarray) -> np.ndarray:
         """Return the mean of G Gᵀ."""
         likely = np.flatnonzero(probabilities > 1e-6)
-        gain = self.gain[:, likely] * np.sqrt(probabilities[likely, None], dtype=np.float32)
+        gain = self.gain.take(likely, 1) * np.sqrt(probabilities[likely, None], dtype=np.float32)
         gain = gain.reshape(-1, gain.shape[2])
         return gain.T @ gain
 
@@ -151,7 +151,7 @@ class Hypotheses:
         mirror = np.array([-1, 1, 1])
         features = np.c_[places.positions, _NORMAL_MM * places.axes[:, 0], 1e3 * places.sizes]
         left = np.flatnonzero(places.positions[:, 0] < -_LATERAL_MM)
-        right = KDTree(features).query(features[left] * np.r_[mirror, mirror, 1])[1]
+        right = KDTree(features, 32, balanced_tree=False).query(features[left] * np.r_[mirror, mirror, 1])[1]
         near = np.linalg.norm(places.positions[right] - places.positions[left] * mirror, axis=1) < _TWIN_MM
         self.left, self.right = left[near], right[near]
         # The right twin's moment is partly the mirror image of the left one's, and partly its own.
