@@ -3,6 +3,7 @@
 import platform
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -78,10 +79,12 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> SubjectMaps:
     """`data` are whole recordings of the channels in `setup`, shape (n_channels, n_times)."""
     evoked = setup.inputs.evoked
     sfreq, first = evoked.info["sfreq"], float(evoked.times[setup.window][0])
-    with record_warnings() as warnings, frame_threads() as run:
+    with record_warnings() as warnings, ExitStack() as stack:
+        _ = setup.geometry  # its products are large enough for BLAS's own threads
+        run = stack.enter_context(frame_threads())
         response, located = search(setup, data)
         problem = pose(setup, response, located)
-        learning, presence = Learning(problem), problem.generators.presence
+        learning, presence = Learning(problem, run), problem.generators.presence
         # The tolerance is on the support that is returned, which is EP's times the presence of a response.
         settings = replace(SETTINGS, tol=SETTINGS.tol / max(presence, _LEAST_WEIGHT))
         found = fit(problem.model(problem.start), settings, learning, run, _progress(settings.tol))

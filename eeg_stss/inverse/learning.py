@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._util.threads import BatchMap
 from ..ep.lowrank.model import Model
 from ..ep.lowrank.smoother import LatentCovariance
 from ..ep.lowrank.state import State
@@ -27,8 +28,8 @@ class Learning:
         The current ones.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.values, self._problem = problem.start, problem
+    def __init__(self, problem: Problem, run: BatchMap = map) -> None:
+        self.values, self._problem, self._run = problem.start, problem, run
         self._given, self._score_unit = problem.given, float(np.sqrt(1 + problem.design.field_variance))
         self._moved = {name: 0.0 for name in HYPERPRIOR_DEVIATIONS if getattr(self._given, name) is None}
         if not problem.design.field_variance or problem.frames.n_frames == 1:
@@ -71,13 +72,16 @@ class Learning:
         nudged = replace(self.values, **{name: getattr(self.values, name) * np.exp(_NUDGE)})
         size = float(np.square(state.now.innovations).sum())
         if name == "length_mm":
-            other = covariance.rooted(self._problem.field(nudged), state.now.precision.reshape(shape))
+            other = covariance.rooted(
+                self._problem.field(nudged), state.now.precision.reshape(shape), self._run
+            )
             size *= 4
         else:
             alpha, beta = self._problem.alpha_beta(nudged.time_constant_ms)
             other, size = covariance.retimed(replace(field, alpha=alpha, beta=beta)), size / 4
         slopes = sweep.slope.reshape(shape)
-        return (_kernel_terms(other, slopes) - _kernel_terms(covariance, slopes)) / _NUDGE, size
+        after, before = self._run(lambda each: _kernel_terms(each, slopes), (other, covariance))
+        return (after - before) / _NUDGE, size
 
     def _step(self, name: str, slope: float, curvature: float, changes: dict[str, Any]) -> float:
         """Take a capped Newton step, within three deviations of the hyperprior's centre. Return its size."""

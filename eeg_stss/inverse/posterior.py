@@ -38,6 +38,8 @@ class Currents:
 
     def weighed(self, probability: float) -> "Currents":
         """Return the mixture that is this with the given probability, and otherwise no current at all."""
+        if probability > 1 - 1e-7:  # single precision could not tell the difference
+            return self
         std = np.hypot(probability**0.5 * self.std, (probability * (1 - probability)) ** 0.5 * self.mean)
         mean, support, vectors, scalp = (
             probability * values for values in (self.mean, self.support, self.vectors, self.scalp)
@@ -62,10 +64,13 @@ def to_currents(fit: Fit, problem: Problem, run: BatchMap = map) -> Currents:
         courses = (spread[rows] @ means).reshape(len(axes), -1, n_axes).mT.reshape(
             len(axes) * n_axes, -1
         ) @ atoms
-        courses = unit * courses.reshape(len(axes), n_axes, n_times)
-        vectors[rows] = axes.mT @ courses
-        size = unit * np.linalg.norm(vectors[rows] / unit, axis=1)
-        mean[rows] = np.where(signed, lengths[:, :1] * courses[:, 0], size)
+        courses = courses.reshape(len(axes), n_axes, n_times)
+        along = np.einsum("vox,vot->vxt", axes, courses)
+        size = np.sqrt(np.einsum("vxt,vxt->vt", along, along))
+        vectors[rows], mean[rows] = (
+            unit * along,
+            unit * np.where(signed, lengths[:, :1] * courses[:, 0], size),
+        )
         counted = lengths**2 * (~signed | (np.arange(n_axes) == 0))
         by_axis = (spread[rows].power(2) @ variances).reshape(len(axes), -1, n_axes)
         std[rows] = unit * np.sqrt((by_axis * counted[:, None]).sum(2) @ atoms.power(2))

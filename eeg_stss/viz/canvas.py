@@ -63,7 +63,7 @@ def png(figure: Figure, dpi: float) -> bytes:
     canvas, buffer = FigureCanvasAgg(figure), BytesIO()
     canvas.draw()
     picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    picture.save(buffer, "png", compress_level=2, dpi=(dpi, dpi))
+    picture.save(buffer, "png", compress_level=1, dpi=(dpi, dpi))
     return buffer.getvalue()
 
 

@@ -7,6 +7,7 @@ from mne.transforms import apply_trans
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
+from ..._util.threads import frame_threads
 from ...head.anatomy import Anatomy
 from ...head.forwards import eye_maps
 from ...head.kernel import smoothing_matrix
@@ -20,6 +21,7 @@ _STEP_MM = 5.0  # a Gaussian width grows from this, by steps of diffusion that a
 _EYE_BLURS = (0.0, 0.15, 0.3)
 _TILT_STEPS = 2  # how much further than a patch the folds that tilt it are sought
 _MOST_CENTRES = 6000
+_COLUMNS = 48  # that are diffused together, and stay in the processor's cache
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -139,10 +141,19 @@ def _diffusion(sources: Sources) -> sparse.csr_array:
 
 def _diffused(maps: np.ndarray, step: sparse.csr_array, steps: np.ndarray) -> np.ndarray:
     """Return `maps`, shape (D, O, N), after each number of `steps`."""
-    wider = [maps.reshape(len(maps), -1)]
-    for _ in range(steps.max()):
-        wider.append(step @ wider[-1])
-    return np.array([wider[count] for count in steps]).reshape(len(steps), *maps.shape)
+    flat = maps.reshape(len(maps), -1)
+    diffused = np.empty((len(steps), *flat.shape), flat.dtype)
+
+    def diffuse(start: int) -> None:
+        columns = slice(start, start + _COLUMNS)
+        wider = np.ascontiguousarray(flat[:, columns])
+        for count in range(steps.max() + 1):
+            wider = step @ wider if count else wider
+            diffused[steps == count, :, columns] = wider
+
+    with frame_threads() as run:
+        list(run(diffuse, range(0, flat.shape[1], _COLUMNS)))
+    return diffused.reshape(len(steps), *maps.shape)
 
 
 def _tilts(
