@@ -40,3 +40,16 @@ def test_the_posterior_is_that_of_the_whole_mixture():
     evidence = precision * seen @ found.mean - 0.5 * precision @ found.power - found.divergence
     assert evidence == pytest.approx(logsumexp(scores) - multivariate_normal(cov=noise).logpdf(seen), abs=0.1)
     np.testing.assert_allclose(found.mean, np.exp(scores - logsumexp(scores)) @ means, atol=0.01)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_shortlist_of_atoms_serves_a_similar_likelihood(shape):
+    courses, precision = Courses(60, 40, slice(20, 60)), np.full(40, 200.0)
+    norms, rng = courses.norms(np.ones(40)), np.random.default_rng(0)
+    shift = precision * courses.coefficients(SHAPES[shape] / np.linalg.norm(SHAPES[shape]))
+    shortlist = courses.posterior(shift, precision, norms).shortlist
+    shift += np.sqrt(precision) * rng.standard_normal(40)
+    whole, short = (courses.posterior(shift, precision, norms, among) for among in (None, shortlist))
+    assert len(shortlist) < len(norms) / 4
+    np.testing.assert_allclose(short.mean, whole.mean, atol=1e-3)
+    assert short.divergence == pytest.approx(whole.divergence, abs=0.01)

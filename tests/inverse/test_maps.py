@@ -88,3 +88,15 @@ def test_a_shortlist_is_dropped_when_the_map_has_moved_away(many):
     noise, here, there = np.eye(20), *(10 * many.gain[:, :, place].sum(1) for place in (7, 2000))
     moved = many.scan(there, noise, 10, DOF, many.scan(here, noise, 10, DOF).shortlist)
     np.testing.assert_array_equal(moved.single, many.scan(there, noise, 10, DOF).single)
+
+
+@pytest.mark.parametrize("place", range(0, 3000, 500))
+def test_a_strong_map_is_placed_by_a_closer_look_around_the_best_coarse_places(many, monkeypatch, place):
+    monkeypatch.setattr(many, "_chance", 0.3)
+    coarse = tuple(each.thinned(0.3 * each.chances) for each in (many._places, many._pairs))
+    monkeypatch.setattr(many, "_coarse", coarse)
+    measured = 10 * many.gain[:, :, place].sum(1) + np.random.default_rng(1).standard_normal(20)
+    whole, closer = (many.scan(measured, np.eye(20), 10, DOF, among) for among in ("all", "coarse"))
+    assert np.count_nonzero(closer.single) < 0.5 * np.count_nonzero(whole.single)
+    assert abs(closer.single - whole.single).sum() < 0.05
+    assert closer.log_evidence == pytest.approx(whole.log_evidence, abs=0.05)

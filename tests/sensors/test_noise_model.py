@@ -52,12 +52,13 @@ def test_one_average_whitens_another_to_about_unit_variance():
     assert 0.85 < np.mean(ratios) < 1.3
 
 
-def test_leaving_one_out_by_the_lemmas_equals_doing_so():
-    white, bands, counts = draw(0, 1)[0, :9], model._Bands(9), np.ones(9)
-    pooling = bands.pooling(0.8)
+@pytest.mark.parametrize("count, reach", [(9, 0.8), (2 * N, 0.8), (2 * N, np.inf)])
+def test_leaving_one_out_by_the_lemmas_equals_doing_so(count, reach):
+    white, bands, counts = draw(0, 1)[0, :count], model._Bands(count), np.ones(count)
+    pooling = bands.pooling(reach)
     expected = np.zeros((2, len(pooling), len(model._SHRINKAGES)))
     for k, band in enumerate(bands.band):
-        weights = pooling[band] * (np.arange(9) != k)
+        weights = pooling[band] * (np.arange(count) != k)
         for i, share in enumerate(model._SHRINKAGES):
             cov = (1 - share) * white.T * weights @ white / weights.sum() + share * np.eye(N)
             expected[:, band, i] += white[k] @ np.linalg.solve(cov, white[k]), np.linalg.slogdet(cov)[1]

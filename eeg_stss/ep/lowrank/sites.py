@@ -47,7 +47,7 @@ class Slab:
         return (log_support + np.log(self.second_moments / second) - log_site_var) / growth
 
     def stiffness(self) -> np.ndarray:
-        """Return how steeply log L falls as the other sites' log λ all rise and explain the same data."""
+        """Return how steeply log L falls as all other log λ rise, if no source explains much alone."""
         data = self._likelihood
         return (self.mean * (data.explained - self.site_var * data.shift * data.precision)).sum((0, 1))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from eeg_stss.ep.lowrank.markov_chain import Field
 from eeg_stss.ep.lowrank.smoother import LatentCovariance
 from tests.ep.made import make_field, prior_covariance
 
@@ -51,6 +52,19 @@ def test_newtons_step_finds_the_mean_of_gaussian_sites(field, monkeypatch):
     np.testing.assert_allclose(
         field.deviation(step).ravel(), written_out(field)[0] @ slopes.ravel(), atol=0.01
     )
+
+
+def test_many_faint_sites_shorten_newtons_step_together(monkeypatch):
+    monkeypatch.setattr("eeg_stss.ep.lowrank.markov_chain._CG_ERROR", 1e-6)
+    rng = np.random.default_rng(0)
+    root = np.linalg.qr(rng.standard_normal((2000, 3)))[0] * [60, 30, 10]
+    field, curvature = Field(np.zeros(2000), (root,), 0.0, 1.0), np.outer([1, 2], np.full(2000, 2e-4))
+    gradient = rng.standard_normal((2, 3))
+    expected = [
+        np.linalg.solve(np.eye(3) + root.T * c @ root, g) for c, g in zip(curvature, gradient, strict=True)
+    ]
+    assert (curvature * field.diagonal).max() < 0.02 and abs(gradient / expected).max() > 2
+    np.testing.assert_allclose(field.newton_step(gradient, curvature), expected, rtol=0.01)
 
 
 def test_leaving_out_barely_informed_modes_changes_little():
