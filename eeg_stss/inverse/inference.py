@@ -3,7 +3,6 @@
 import platform
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -79,9 +78,8 @@ def infer(setup: Setup, data: np.ndarray, condition: str | None) -> SubjectMaps:
     """`data` are whole recordings of the channels in `setup`, shape (n_channels, n_times)."""
     evoked = setup.inputs.evoked
     sfreq, first = evoked.info["sfreq"], float(evoked.times[setup.window][0])
-    with record_warnings() as warnings, ExitStack() as stack:
-        _ = setup.geometry  # its products are large enough for BLAS's own threads
-        run = stack.enter_context(frame_threads())
+    _ = setup.geometry  # it takes threads of its own, of which none would be left below
+    with record_warnings() as warnings, frame_threads() as run:
         response, located = search(setup, data)
         problem = pose(setup, response, located)
         learning, presence = Learning(problem, run), problem.generators.presence

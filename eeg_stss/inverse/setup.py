@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from .._util.cache import cache_dir, fingerprint
 from .._util.messages import warn
+from .._util.threads import frame_threads
 from ..head.anatomy import Anatomy
 from ..prior import Design, Prior
 from ..sensors.covariance import MIN_BASELINE
@@ -57,7 +58,8 @@ class Setup:
     @cached_property
     def geometry(self) -> Geometry:
         """What the search needs. A group's summary does without."""
-        return Geometry.of(self.inputs, self.sources, self.anatomy, self.design, self.weights)
+        with frame_threads() as run:
+            return Geometry.of(self.inputs, self.sources, self.anatomy, self.design, self.weights, run)
 
 
 def set_up(

@@ -7,7 +7,7 @@ from mne.transforms import apply_trans
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
-from ..._util.threads import frame_threads
+from ..._util.threads import BatchMap
 from ...head.anatomy import Anatomy
 from ...head.forwards import eye_maps
 from ...head.kernel import smoothing_matrix
@@ -56,7 +56,13 @@ class Geometry:
 
     @classmethod
     def of(
-        cls, inputs: Inputs, sources: Sources, anatomy: Anatomy, design: Design, weights: np.ndarray
+        cls,
+        inputs: Inputs,
+        sources: Sources,
+        anatomy: Anatomy,
+        design: Design,
+        weights: np.ndarray,
+        run: BatchMap = map,
     ) -> "Geometry":
         """`weights` is each source's prior probability of being a centre, up to a factor."""
         gain = np.tensordot(inputs.subspace.T.astype(np.float32), sources.gain / abs(sources.gain).max(), 1)
@@ -85,9 +91,9 @@ class Geometry:
         gain = np.tensordot(gain.T, basis.astype(np.float32), 1)
         gains = gain[None]
         if steps.max() or gain.shape[1] == 1:
-            gains = _diffused(gain, step := _diffusion(sources), steps)
+            gains = _diffused(gain, step := _diffusion(sources), steps, run)
         if gain.shape[1] == 1:
-            axes, tilts = _tilts(gain, axes[:, 0], step, steps)
+            axes, tilts = _tilts(gain, axes[:, 0], step, steps, run)
             gains = np.concatenate([gains, tilts], axis=2)
         sizes, centres = np.repeat(np.arange(len(steps)), len(centres)), np.tile(centres, len(steps))
         places = Places(
@@ -139,7 +145,7 @@ def _diffusion(sources: Sources) -> sparse.csr_array:
     return sparse.csr_array((step / step.sum(0)).T, dtype=np.float32)
 
 
-def _diffused(maps: np.ndarray, step: sparse.csr_array, steps: np.ndarray) -> np.ndarray:
+def _diffused(maps: np.ndarray, step: sparse.csr_array, steps: np.ndarray, run: BatchMap) -> np.ndarray:
     """Return `maps`, shape (D, O, N), after each number of `steps`."""
     flat = maps.reshape(len(maps), -1)
     diffused = np.empty((len(steps), *flat.shape), flat.dtype)
@@ -151,13 +157,12 @@ def _diffused(maps: np.ndarray, step: sparse.csr_array, steps: np.ndarray) -> np
             wider = step @ wider if count else wider
             diffused[steps == count, :, columns] = wider
 
-    with frame_threads() as run:
-        list(run(diffuse, range(0, flat.shape[1], _COLUMNS)))
+    list(run(diffuse, range(0, flat.shape[1], _COLUMNS)))
     return diffused.reshape(len(steps), *maps.shape)
 
 
 def _tilts(
-    gain: np.ndarray, normals: np.ndarray, step: sparse.csr_array, steps: np.ndarray
+    gain: np.ndarray, normals: np.ndarray, step: sparse.csr_array, steps: np.ndarray, run: BatchMap
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each patch's three axes, and its maps along the two tangents, for currents that are all normal.
 
@@ -165,7 +170,7 @@ def _tilts(
     """
     axes = np.linalg.qr(normals[:, :, None], mode="complete")[0].mT
     axes[:, 0] = normals
-    facing = _diffused(gain * normals[:, :, None].astype(np.float32), step, steps + _TILT_STEPS)
+    facing = _diffused(gain * normals[:, :, None].astype(np.float32), step, steps + _TILT_STEPS, run)
     return axes, (FOLD_TILT * axes[:, 1:]).astype(np.float32) @ facing
 
 
