@@ -107,6 +107,7 @@ class Search:
         typical = columns @ columns.T / self._gain.shape[2]
         seen = np.tensordot(inverse_of(noise.covariances + 0.1 * power * hypotheses.error), typical)
         self.weights = seen[noise.band] / noise.level
+        self._last: tuple[Components, tuple[np.ndarray, np.ndarray]] | None = None
         self._norms = courses.norms(self.weights)
         self._vague = 0.5 * (typical + hypotheses.error)
         # The largest direction is often the eyes, which say nothing of how strong the cortex is.
@@ -122,7 +123,7 @@ class Search:
 
     def maps(self, components: Components) -> np.ndarray:
         """Return the posterior mean of the maps, shape (M, N)."""
-        lower, white = whitened(*self._system(components))
+        lower, white = self._factored(components)
         maps = solve_triangular(lower, white, lower=True, trans="T", check_finite=False)
         return maps.reshape(len(components), -1)
 
@@ -136,7 +137,7 @@ class Search:
         """Return log Z, relative to that of Gaussian noise alone."""
         if not components:
             return 0.0
-        lower, white = whitened(*self._system(components))
+        lower, white = self._factored(components)
         return float(0.5 * white @ white - np.log(lower.diagonal()).sum()) + sum(
             c.log_terms for c in components
         )
@@ -155,8 +156,8 @@ class Search:
             some = [c for c in components if not only_pairs or c.scan.paired.sum() > c.scan.single.sum()]
             if some and self._against_noise(strongest := max(some, key=self._against_noise)) > 5:
                 two = move(strongest, components)
-                if len(two) <= most and self.log_evidence(two) > self.log_evidence(components):
-                    components = two
+                if len(two) <= most and (better := self.log_evidence(two)) > evidence:
+                    components, evidence = two, better
         return components
 
     def extended(self, components: Components, evidence: float) -> Components:
@@ -220,7 +221,7 @@ class Search:
         if which and len(components) > max(_MOST_JOINT, len(near)):
             far, local = np.setdiff1d(range(len(components)), near), copy(self)
             fitted = np.array([components[j].course.mean for j in far]).T @ self.maps(components)[far]
-            local._solved = self._solved - self.noise.solve(fitted)
+            local._solved, local._last = self._solved - self.noise.solve(fitted), None
             refined = local._sweep([components[j] for j in near], [near.index(m) for m in which], n_sweeps)
             return [refined[near.index(j)] if j in near else each for j, each in enumerate(components)]
         return self._sweep(components, which, n_sweeps)
@@ -247,6 +248,12 @@ class Search:
         for m, component in enumerate(components):
             blocks[m, m] += component.site
         return blocks.swapaxes(1, 2).reshape(count * size, -1), (means @ self._solved).ravel()
+
+    def _factored(self, components: Components) -> tuple[np.ndarray, np.ndarray]:
+        """Return `_system`'s Cholesky factor and whitened shift. The last is often wanted again."""
+        if self._last is None or self._last[0] != components:
+            self._last = list(components), whitened(*self._system(components))
+        return self._last[1]
 
     def _scan_map(
         self, course: Course, before: np.ndarray | None, others: Components, among: Shortlist | None = None
