@@ -132,9 +132,9 @@ def sweep(_: Path) -> None:
 
 
 def _products(model: Model) -> float:
-    """Count the flops of f1's products, leaving out those of the curvature, which skips most sources."""
+    """Count the flops of f1's products with the lead field. Those of f4 are left out."""
     n_frames, n_bands, n_sensors = model.data.shape
-    return n_frames * model.gain.size * (4 * n_sensors + 4 * n_bands)
+    return n_frames * model.gain.size * (4 * n_sensors + 6 * n_bands + 2)
 
 
 def _large_run(n_threads: int) -> tuple[float, int, float]:

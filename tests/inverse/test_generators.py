@@ -1,5 +1,6 @@
 """The search on noise like that of real EEG, without EP."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.linalg import block_diag
 from scipy.stats import binom, multivariate_normal
 
 from eeg_stss.inverse.request import Options
+from eeg_stss.inverse.search import components
 from eeg_stss.inverse.search.generators import _centre, find_generators
 from eeg_stss.inverse.search.response import Response
 from eeg_stss.inverse.setup import set_up
@@ -58,6 +60,21 @@ def test_a_weak_source_is_found_beside_one_three_times_as_strong():
     centres = [SOURCE_MM, (45, -70, 10)]
     sources = (patch_map(centres[0]), 12 * bump(0.14)), (patch_map(centres[1]), 4 * bump(0.16))
     assert sum(lie_at(findings(average(seed, *sources)), centres) for seed in range(5)) >= 4
+
+
+def test_components_that_do_not_overlap_may_be_refined_apart(monkeypatch):
+    sources = [
+        (patch_map(centre), 6 * bump(peak, 0.04)) for centre, peak in ((LEFT, 0.05), (SOURCE_MM, 0.25))
+    ]
+    response = search(average(0, *sources).data)
+    found, own = response.search, response.components
+    assert len(own) == 2 and found._overlapping(own[0], own) == [0]
+    shifted = [replace(each, course=each.course._replace(mean=0.7 * each.course.mean)) for each in own]
+    joint = found.refine(shifted, [0, 1], 3)
+    monkeypatch.setattr(components, "_MOST_JOINT", 1)
+    apart = found.refine(shifted, [0, 1], 3)
+    assert found.log_evidence(shifted) < found.log_evidence(joint) - 10
+    assert found.log_evidence(apart) == pytest.approx(found.log_evidence(joint), abs=1)
 
 
 @pytest.mark.parametrize("scalp_map", [blink_map(), 5.6 * np.eye(32)[6]], ids=["blink", "one channel"])

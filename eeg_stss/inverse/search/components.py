@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.ndimage import gaussian_filter1d
+from scipy.sparse.csgraph import connected_components
 
 from ..._util.linalg import cholesky, inverse_of, inverse_of_lower, whitened
 from ...prior import DIRECTION_DOF_SHARE, EXPECTED_COMPONENTS, SYNCHRONOUS, WEAKEST_MAP
@@ -29,7 +30,7 @@ _SIZE_COST = 1.0  # in log evidence: τ is fitted, and its posterior holds about
 _FREE_DETAIL = 3.0  # in log evidence: what a course gains by following the noise, and its rivals do not pay
 _OVERLAP = 0.25  # courses that correlate more than this are fitted together
 _SAME_COURSE = 0.9
-_MOST_JOINT = 12  # with more components, those that do not overlap are held at their means, which is quicker
+_MOST_JOINT = 5  # with more components, those that do not overlap are held at their means, which is quicker
 _PASSES = 3  # over overlapping courses, for each update of the maps
 _PROPOSAL_PLACES = 600
 
@@ -217,14 +218,24 @@ class Search:
     def refine(self, components: Components, which: Sequence[int], n_sweeps: int) -> Components:
         """Update the time courses and then the maps of the components `which`, `n_sweeps` times."""
         components = list(components)
-        near = sorted({j for m in which for j in [m, *self._overlapping(components[m], components)]})
-        if which and len(components) > max(_MOST_JOINT, len(near)):
-            far, local = np.setdiff1d(range(len(components)), near), copy(self)
-            fitted = np.array([components[j].course.mean for j in far]).T @ self.maps(components)[far]
-            local._solved, local._last = self._solved - self.noise.solve(fitted), None
-            refined = local._sweep([components[j] for j in near], [near.index(m) for m in which], n_sweeps)
-            return [refined[near.index(j)] if j in near else each for j, each in enumerate(components)]
-        return self._sweep(components, which, n_sweeps)
+        if not which or len(components) <= _MOST_JOINT:
+            return self._sweep(components, which, n_sweeps)
+        overlaps = np.zeros((len(components), len(components)), bool)
+        for m in which:
+            overlaps[m, self._overlapping(components[m], components)] = True
+        groups = connected_components(overlaps, directed=False)[1]
+        parts = [
+            np.outer(each.course.mean, a) for each, a in zip(components, self.maps(components), strict=True)
+        ]
+        refined = list(components)
+        for group in np.unique(groups[which]):
+            near, local = np.flatnonzero(groups == group).tolist(), copy(self)
+            held = sum((parts[j] for j in np.flatnonzero(groups != group)), np.zeros_like(self.data))
+            local._solved, local._last = self._solved - self.noise.solve(held), None
+            own = [near.index(m) for m in which if m in near]
+            for j, each in zip(near, local._sweep([components[j] for j in near], own, n_sweeps), strict=True):
+                refined[j] = each
+        return refined
 
     def _sweep(self, components: Components, which: Sequence[int], n_sweeps: int) -> Components:
         for _ in range(n_sweeps * bool(which)):
