@@ -188,7 +188,7 @@ def _fit_targets(
     n_repeats, n_coefficients, n_directions = samples.shape
     samples, sizes = samples.swapaxes(0, 1), n_repeats * bands.members @ counts
     if n_repeats > n_directions:  # as many as there are directions can have the same scatter
-        samples = np.linalg.qr(samples, mode="r")
+        samples = np.asarray(np.linalg.qr(samples, mode="r"))
     power = bands.members @ np.square(samples).sum((1, 2)) / sizes / n_directions
     ridge = 1e-8 * power[:, None, None] * np.eye(n_directions)
     weights = np.outer(power, np.r_[np.full(len(patterns), 1 / len(patterns)), 0.05])
@@ -253,7 +253,7 @@ def _leave_one_out(white: np.ndarray, counts: np.ndarray, pooling: np.ndarray, b
     """
     (count, n_directions), band = white.shape, bands.band
     if count < n_directions:  # they span fewer directions
-        white = np.linalg.qr(white.T, mode="r").T
+        white = np.transpose(np.linalg.qr(white.T, mode="r"))
     distinct = pooling if np.ptp(pooling, axis=0).any() else pooling[:1]
     values, vectors = np.linalg.eigh(white.T * distinct[:, None] @ white)
     which, k = band % len(distinct), np.arange(count)

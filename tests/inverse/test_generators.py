@@ -72,7 +72,9 @@ def test_components_that_do_not_overlap_may_be_refined_apart(monkeypatch):
     shifted = [replace(each, course=each.course._replace(mean=0.7 * each.course.mean)) for each in own]
     joint = found.refine(shifted, [0, 1], 3)
     monkeypatch.setattr(components, "_MOST_JOINT", 1)
-    apart = found.refine(shifted, [0, 1], 3)
+    apart = shifted
+    for _ in range(3):  # each is refined with the other held where it was
+        apart = found.refine(apart, [0, 1], 1)
     assert found.log_evidence(shifted) < found.log_evidence(joint) - 10
     assert found.log_evidence(apart) == pytest.approx(found.log_evidence(joint), abs=1)
 
