@@ -175,8 +175,8 @@ def scaling(_: Path) -> None:
 def large(_: Path) -> None:
     make_head("GSN-HydroCel-256")
     name = "256 channels, 20,484 sources, 500 samples at 1,000 Hz"
-    one, two = (run_alone(f"{name}, {n} thread(s)", n) for n in (1, 2))
-    print(f"    two threads are {one / two:.2f} times as fast")
+    times = [run_alone(f"{name}, {n} thread(s)", n) for n in (1, 2, 2, 1)]  # a drift in load then cancels
+    print(f"    two threads are {(times[0] + times[3]) / (times[1] + times[2]):.2f} times as fast")
 
 
 def command(folder: Path) -> None:
@@ -195,7 +195,7 @@ def command(folder: Path) -> None:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(Path(name, "code"), filter="data")
         times: dict[str, list[float]] = {"now": [], FIRST_RELEASE: []}
-        for repeat in range(4):
+        for repeat in range(6):
             for version, code in zip(times, (ROOT, Path(name, "code")), strict=True):
                 own = {
                     "EEG_STSS_CACHE": f"{name}/{version}",
@@ -209,10 +209,8 @@ def command(folder: Path) -> None:
                 times[version].append(seconds(run))
         sizes = {file.suffix: file.stat().st_size / 1e6 for file in Path(name, "now-0").iterdir()}
     (first, *later), (their_first, *theirs) = times.values()
-    print(
-        f"The command: {min(later):.1f} s, or {min(later) / min(theirs):.2f} times as long as the first "
-        "release"
-    )
+    ratio = np.median(np.divide(later, theirs))
+    print(f"The command: {np.median(later):.1f} s, or {ratio:.2f} times as long as the first release")
     print(f"Its first run: {first:.1f} s, or {first / their_first:.2f} times as long")
     print(f"Its result file has {sizes['.h5']:.1f} MB, and its report {sizes['.html']:.1f} MB")
 

@@ -18,7 +18,7 @@ from tqdm import tqdm
 from .._util.messages import one_line
 from ..pipeline.job import Outcome
 
-_COLLECTED_AFTER = 50_000  # new objects
+_COLLECTED_AFTER = (50_000, 3, 3)  # new objects, and then collections of the younger generations
 
 
 def say(text: object = "", indent: int = 0) -> None:
@@ -64,9 +64,9 @@ def session() -> Iterator[None]:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace", line_buffering=True)
     with warnings.catch_warnings(), ExitStack() as stack:
-        # Imports make many objects and no garbage, and the process's end frees all. Both would be searched.
+        # Spare the search for garbage during imports, which make none, and at the process's end.
         stack.callback(gc.set_threshold, *gc.get_threshold())
-        gc.set_threshold(_COLLECTED_AFTER)
+        gc.set_threshold(*_COLLECTED_AFTER)
         atexit.register(gc.freeze)
         warnings.simplefilter("always", RuntimeWarning)
         warnings.showwarning = show

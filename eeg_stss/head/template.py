@@ -129,7 +129,7 @@ def _spare_folder() -> tempfile.TemporaryDirectory:
 
 
 def _subject_files() -> dict[str, np.ndarray]:
-    logger.info("Building the template head, which is done once and takes about twenty seconds")
+    logger.info("Building the template head, which is done once and takes about half a minute")
     files = {}
     with tempfile.TemporaryDirectory() as folder:
         for name, write in _writers().items():

@@ -50,9 +50,7 @@ def filter_noise(response: Response, given: np.ndarray | None) -> Filtered:
     """
     coefficients, kept = _apart_from_components(response)
     if given is not None and response.trials is None and not response.segment.quiet.any():
-        covariance = (
-            given  # all that could be learned beyond it comes from the window, and may be a weak source
-        )
+        covariance = given  # all else would be learned from the window, and may be a weak source
     else:
         noise, covariance = _noise_at_response(response, given)
         coefficients[: len(kept)] = _turned_down(coefficients[: len(kept)], noise, covariance)
@@ -140,9 +138,8 @@ class GeneratorPrior:
             places = places[located.posterior[places] > _UNLIKELY * located.posterior.max()]
             widths, shares = geometry.widths[places, None], located.posterior[places]
             distances = dijkstra(graph, indices=geometry.centres[places], limit=3 * widths.max())
-            bumps = np.exp(
-                -0.5 * (distances / widths) ** 2, out=np.zeros_like(distances), where=distances < np.inf
-            )
+            bumps = np.zeros_like(distances)
+            np.exp(-0.5 * (distances / widths) ** 2, out=bumps, where=distances < np.inf)
             inside[:] = shares / shares.sum() @ bumps
             inside *= (located.posterior.sum() / given) ** ACTIVITY_POWER
 

@@ -67,10 +67,8 @@ def to_currents(fit: Fit, problem: Problem, run: BatchMap = map) -> Currents:
         courses = courses.reshape(len(axes), n_axes, n_times)
         along = np.einsum("vox,vot->vxt", axes, courses)
         size = np.sqrt(np.einsum("vxt,vxt->vt", along, along))
-        vectors[rows], mean[rows] = (
-            unit * along,
-            unit * np.where(signed, lengths[:, :1] * courses[:, 0], size),
-        )
+        vectors[rows] = unit * along
+        mean[rows] = unit * np.where(signed, lengths[:, :1] * courses[:, 0], size)
         counted = lengths**2 * (~signed | (np.arange(n_axes) == 0))
         by_axis = (spread[rows].power(2) @ variances).reshape(len(axes), -1, n_axes)
         std[rows] = unit * np.sqrt((by_axis * counted[:, None]).sum(2) @ atoms.power(2))

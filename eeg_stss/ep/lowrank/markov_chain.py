@@ -9,6 +9,7 @@ The chain is held in the coordinates of its innovations, and every operation is 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,14 @@ from ..._util.threads import BatchMap
 _SLIGHT = 1e-2  # of the prior's curvature
 _MOST_CG_STEPS = 20
 _CG_ERROR = 0.15
+
+
+class Block(NamedTuple):
+    """One root of a `Field`, with its sources and its modes."""
+
+    root: np.ndarray
+    rows: slice
+    modes: slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +58,10 @@ class Field:
             [(root * root).sum(1) if sparse.issparse(root) else np.vecdot(root, root) for root in self.roots]
         )
 
-    def blocks(self) -> Iterator[tuple[np.ndarray, slice, slice]]:
-        """Yield each root with its sources and its modes."""
+    def blocks(self) -> Iterator[Block]:
         source = mode = 0
         for root in self.roots:
-            yield root, slice(source, source + root.shape[0]), slice(mode, mode + root.shape[1])
+            yield Block(root, slice(source, source + root.shape[0]), slice(mode, mode + root.shape[1]))
             source, mode = source + root.shape[0], mode + root.shape[1]
 
     def growth(self, n_frames: int) -> np.ndarray:
@@ -85,7 +93,7 @@ class Field:
 
     def spatial(self, states: np.ndarray, run: BatchMap = map) -> np.ndarray:
         """Turn u into Γ − μ0."""
-        return np.hstack(list(run(lambda block: (block[0] @ states[:, block[2]].T).T, self.blocks())))
+        return np.hstack(list(run(lambda block: (block.root @ states[:, block.modes].T).T, self.blocks())))
 
     def only(self, sources: np.ndarray) -> "Field":
         """Return the field at the sources marked true."""
@@ -94,9 +102,8 @@ class Field:
 
     def deviation_transposed(self, slopes: np.ndarray, run: BatchMap = map) -> np.ndarray:
         """Apply the transpose of `deviation`. At EP's fixed point, this turns the sites' slopes into ε."""
-        return self.chain_transposed(
-            np.hstack(list(run(lambda block: slopes[:, block[1]] @ block[0], self.blocks())))
-        )
+        by_mode = run(lambda block: slopes[:, block.rows] @ block.root, self.blocks())
+        return self.chain_transposed(np.hstack(list(by_mode)))
 
     def on_modes(self, curvature: np.ndarray) -> np.ndarray:
         """Turn a curvature on Γ, shape (F, D), into one on each u alone, by evening it out over a root."""
@@ -114,7 +121,7 @@ class Field:
         curved = curvature.max(0) * self.diagonal > _SLIGHT
         even = even + self.on_modes(curvature * ~curved)
 
-        def solve(block: tuple[np.ndarray, slice, slice]) -> np.ndarray:
+        def solve(block: Block) -> np.ndarray:
             root, rows, modes = block
             some = curved[rows]
             return self._solve(gradient[:, modes], root[some], curvature[:, rows][:, some], even[:, modes])

@@ -4,16 +4,18 @@ Information J runs backward in time. Given u_{f−1}, u_f then has mean α S u_{
 S = (I + β J)⁻¹. No prior covariance is inverted, so α = 1, β = 0 is no special case.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from ..._util.linalg import whitener_of
 from ..._util.threads import BatchMap
-from .markov_chain import Field
+from .markov_chain import Block, Field
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +148,7 @@ class LatentCovariance:
     ) -> "LatentCovariance":
         """Condition on sites of shape (F, D), in the modes whose precision passes `threshold`."""
 
-        def find(block: tuple[np.ndarray, slice, slice]) -> _CoupledModes | _SeparateModes:
+        def find(block: Block) -> _CoupledModes | _SeparateModes:
             root, rows, _ = block
             if sparse.issparse(root):
                 variances = field.diagonal[rows]
@@ -157,15 +159,14 @@ class LatentCovariance:
 
     def plus(self, precision: np.ndarray, run: BatchMap = map) -> "LatentCovariance":
         """Add to the sites' precision, shape (F, D), without seeking the informed modes again."""
-        parts = run(lambda each: each[0].plus(precision[:, each[1]]), self._with_sources())
+        parts = self._each(lambda part, block: part.plus(precision[:, block.rows]), run)
         return LatentCovariance(self.field, tuple(parts))
 
     def rooted(self, field: Field, precision: np.ndarray, run: BatchMap = map) -> "LatentCovariance":
         """Return the covariance for the same sites and informed modes, if Σ0 is slightly different."""
-        blocks = zip(self._with_sources(), field.roots, strict=True)
-        return LatentCovariance(
-            field, tuple(run(lambda each: each[0][0].rooted(each[1], precision[:, each[0][1]]), blocks))
-        )
+        moved = replace(self, field=field)
+        parts = moved._each(lambda part, block: part.rooted(block.root, precision[:, block.rows]), run)
+        return LatentCovariance(field, tuple(parts))
 
     def retimed(self, field: Field) -> "LatentCovariance":
         """Return the covariance for a field that differs only in α and β."""
@@ -182,10 +183,10 @@ class LatentCovariance:
         growth = self.field.growth(len(self.parts[0].information))
         variances = np.outer(growth, self.field.diagonal).astype(self.field.diagonal.dtype)
         marked = np.ones(variances.shape, bool) if wanted is None else wanted
-        reductions = run(
-            lambda each: each[0].variance_reductions(growth, marked[:, each[1]]), self._with_sources()
+        reductions = self._each(
+            lambda part, block: part.variance_reductions(growth, marked[:, block.rows]), run
         )
-        return (variances - np.hstack(list(reductions))).clip(0)
+        return (variances - np.hstack(reductions)).clip(0)
 
     def draw_states(self, n_draws: int, rng: np.random.Generator) -> np.ndarray:
         """Draw u less its posterior mean, jointly over frames: shape (F, n_draws, n_modes)."""
@@ -195,5 +196,5 @@ class LatentCovariance:
             part.condition(states[:, :, modes], rng)
         return states
 
-    def _with_sources(self) -> list[tuple[_CoupledModes | _SeparateModes, slice]]:
-        return [(part, rows) for part, (_, rows, _) in zip(self.parts, self.field.blocks(), strict=True)]
+    def _each(self, work: Callable[[_CoupledModes | _SeparateModes, Block], Any], run: BatchMap) -> list[Any]:
+        return list(run(lambda pair: work(*pair), zip(self.parts, self.field.blocks(), strict=True)))

@@ -14,10 +14,8 @@ from .sweep import Sweep
 
 _SITE_STEP = 0.65  # the share of its update that a site takes
 _MOST_LOG_STEP = 2.0
-_FAINT, _SHORT = (
-    -3.0,
-    1.0,
-)  # below this log λ a site cannot overshoot, so it rises to within so much of its goal
+_FAINT = -3.0  # below this log λ a site cannot overshoot, so it rises at once
+_SHORT = 1.0  # to within so much of its goal
 _LONGEST_JUMP = 0.6  # of an extrapolation, in log λ and in the probit's score
 _REVERSAL = 8.0  # how much faster than by plain steps an unstable fixed point may be left
 

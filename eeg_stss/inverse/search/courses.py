@@ -65,9 +65,8 @@ class Courses:
         u, angles = self._phases(slice(None), np.float32)
         envelopes = np.exp(-0.5 * u * u)
         atoms = self._transform(envelopes * np.cos(angles))
-        seen = np.vecdot(atoms, atoms) > 0.01 * np.vecdot(
-            envelopes, envelopes
-        )  # a carrier can be always zero
+        # A carrier can be zero at every sample.
+        seen = np.vecdot(atoms, atoms) > 0.01 * np.vecdot(envelopes, envelopes)
         self._shapes, self._rough, prior = self._shapes[seen], atoms[seen], np.array(weights)[seen]
         self.atoms, self.log_prior = self._rough.astype(float), np.log(prior / prior.sum())
         self._rough_squares = np.square(self._rough) + np.float32(1e-20)  # no slow subnormal numbers

@@ -25,9 +25,8 @@ class DipoleScan:
             typical = (in_bands[rows] / strength[rows].sum(1, keepdims=True)).mean(0)
             precision = np.tensordot(typical, noise.precisions, 1)
             lower = np.linalg.cholesky(precision)
-            maps = _orthonormal(np.tensordot((lower / lower.max()).T.astype(np.float32), gain, 1)).reshape(
-                n_directions, -1
-            )
+            white = np.tensordot((lower / lower.max()).T.astype(np.float32), gain, 1)
+            maps = _orthonormal(white).reshape(n_directions, -1)
             variances = (
                 in_bands[rows] @ np.tensordot(noise.precisions, np.linalg.inv(precision)) / n_directions
             )
