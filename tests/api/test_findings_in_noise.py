@@ -77,9 +77,11 @@ def test_a_source_before_the_window_is_not_reported_in_it():
     assert error_mm(patch) < 20 and patch.peak.time == pytest.approx(0.22, abs=0.015)
 
 
-def test_two_episodes_are_one_patch_only_if_the_gap_allows():
-    result = run(average(0, (patch_map(SOURCE_MM), 8 * (bump(0.05, 0.04) + bump(0.25, 0.04)))))
+@pytest.mark.parametrize("seed", [0, 1, 9])
+def test_two_episodes_are_one_patch_only_if_the_gap_allows(seed):
+    result = run(average(seed, (patch_map(SOURCE_MM), 8 * (bump(0.05, 0.04) + bump(0.25, 0.04)))))
     assert [len(result.patches(threshold=0.9, max_gap=gap)) for gap in (0.03, 0.2)] == [2, 1]
+    assert result.support.copy().crop(0.12, 0.16).data[result.patches()[0].peak.row].max() < 0.1
 
 
 @pytest.mark.parametrize("n_samples", [1, 3])

@@ -29,7 +29,8 @@ from .maps import Hypotheses, Scan, Shortlist, log_student
 _SIZE_COST = 1.0  # in log evidence: τ is fitted, and its posterior holds about 1 / e of its prior
 _FREE_DETAIL = 3.0  # in log evidence: what a course gains by following the noise, and its rivals do not pay
 _OVERLAP = 0.25  # courses that correlate more than this are fitted together
-_SAME_COURSE = 0.9
+_SAME_COURSE = _SAME_MAP = 0.9
+_PAUSE = 0.05  # with less of its power in the middle a course has two episodes; a biphasic wave has 0.14
 _MOST_JOINT = 5  # with more components, those that do not overlap are held at their means, which is quicker
 _PASSES = 3  # over overlapping courses, for each update of the maps
 _PROPOSAL_PLACES = 600
@@ -311,14 +312,20 @@ class Search:
         return np.flatnonzero(abs(courses[1:] @ courses[0]) > least).tolist()
 
     def _split(self, component: Component, components: Components) -> Components:
-        """Start again from the early and the late half of a course, and without a lone neighbour."""
-        rest = [other for other in components if other is not component]
-        if len(near := self._overlapping(component, rest)) == 1:
-            del rest[near[0]]
-        waveform = self.courses.waveform(component.course.mean)
-        shares, samples = waveform**2 / (waveform @ waveform), np.arange(len(waveform))
-        offsets = samples - shares @ samples
-        late = 0.5 + 0.5 * np.tanh(0.75 * offsets / np.sqrt(shares @ offsets**2 + 1e-12))
+        """Start again from the early and the late part of a course.
+
+        If it spans two episodes of its map, they are cut apart, and replace all that had this map: the data
+        could never unmix them. Otherwise the parts overlap, and replace a lone neighbour too.
+        """
+        waveform, rest = self._all_with_its_map(component, components)
+        shares, offsets = _spread(waveform)
+        late = 1.0 * (offsets > 0)
+        own = self.courses.waveform(component.course.mean)
+        if not (shares[abs(offsets) < 0.5].sum() < _PAUSE < _spread(own)[0] @ late < 1 - _PAUSE):
+            rest = [other for other in components if other is not component]
+            if len(near := self._overlapping(component, rest)) == 1:
+                del rest[near[0]]
+            waveform, late = own, 0.5 + 0.5 * np.tanh(0.75 * _spread(own)[1])
         vague = component.scan._replace(covariance=component.size**2 * self._vague)
         for part in (1 - late, late):
             mean = self.courses.coefficients(part * waveform)
@@ -328,6 +335,16 @@ class Search:
         for m in halves:
             rest[m] = self._scan_map(rest[m].course, vague.covariance, rest[:m] + rest[m + 1 :])
         return self.refine(rest, halves, 3)
+
+    def _all_with_its_map(
+        self, component: Component, components: Components
+    ) -> tuple[np.ndarray, Components]:
+        """Return the waveform that the components with nearly this map have together, and the others."""
+        maps = whitened(component.noise, self.maps(components).T)[1].T
+        own = maps[components.index(component)]
+        same = abs(maps @ own) > _SAME_MAP * np.linalg.norm(maps, axis=1) * np.linalg.norm(own)
+        course = (same * (maps @ own)) @ np.array([each.course.mean for each in components])
+        return self.courses.waveform(course), [components[m] for m in np.flatnonzero(~same)]
 
     def _unpair(self, component: Component, components: Components) -> Components:
         """Start again from a pair's better half and whatever else has its time course, mirrored or not."""
@@ -365,3 +382,10 @@ class Search:
         dof = DIRECTION_DOF_SHARE * self._dof + np.sqrt(spectrum / spectrum.max()) @ self.noise.n_samples
         event = -0.5 * (np.log1p(score) + 1) - component.course.divergence + np.log(EXPECTED_COMPONENTS)
         return float(event + component.detail - log_student(score, 0.0, 1, dof) - np.log(len(mean)))
+
+
+def _spread(waveform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each sample's share of the power, and its distance from the power's centre in deviations."""
+    shares, samples = waveform**2 / (waveform @ waveform), np.arange(len(waveform))
+    offsets = samples - shares @ samples
+    return shares, offsets / np.sqrt(shares @ offsets**2 + 1e-12)
