@@ -24,6 +24,8 @@ from .conditioning import Filtered, GeneratorPrior
 from .lead_field import LeadField
 from .sources import Sources
 
+_WIDEST_RANGE = 2e5  # beyond this ratio of data to noise, rounding in single precision keeps EP from settling
+
 
 def frame_count(n_times: int, sfreq: float, frame_ms: float) -> int:
     """Return how many frames of about `frame_ms` fill the window."""
@@ -80,6 +82,9 @@ class Problem:
         self.start = Hyperparameters(
             **centres | fixed, slab_spectrum=slab_spectrum, noise_spectrum=self._noise_spectrum(noise)
         )
+        self._gain = lead_field.gain
+        if self.model(self.start).dynamic_range() > _WIDEST_RANGE:
+            self._gain = lead_field.gain.astype(float)
 
     def model(self, values: Hyperparameters) -> Model:
         """Return the solver's model."""
@@ -88,7 +93,7 @@ class Problem:
         slab = slab * values.slab_spectrum[self.bands]
         error_power = self.design.head_error**2 * self._scalp_power / slab.sum()
         return Model(
-            gain=self.lead_field.gain,
+            gain=self._gain,
             data=self._coefficients[:, self.bands, kept],
             slab=slab,
             noise=self._noise(values)[self.bands],

@@ -39,3 +39,8 @@ class Model:
     noise: np.ndarray
     field: Field
     error_cov: np.ndarray | None = None
+
+    def dynamic_range(self) -> float:
+        """Return the most that a band of a frame holds, in units of one sensor's noise and error."""
+        error = 0.0 if self.error_cov is None else self.error_cov.diagonal(0, 1, 2).mean(1, keepdims=True)
+        return float((np.square(self.data).sum(2) / (self.noise + self.slab * error)).max())

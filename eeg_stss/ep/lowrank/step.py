@@ -33,7 +33,7 @@ def damped_step(
     share = damping / max(1, float(np.abs(sweep.field_step).max()) / reach)
     innovations *= share
     field_step = share * sweep.field_step
-    offset[:] = damping * _SITE_STEP * offset.clip(-reach, reach)
+    offset[:] = damping * _SITE_STEP * (sweep.offset_give * offset).clip(-reach, reach)
     precision *= damping * _SITE_STEP
     following = sweep.on_slope * (field_step - offset)
     rise = np.minimum(log_var + np.minimum(following, 0) - _SHORT, _FAINT - state.now.log_var)

@@ -44,6 +44,9 @@ class Sweep:
     give : array, shape (P,)
         The share of a step in log λ that lasts. It is below one where the data call for a source so firmly
         that its neighbours, which all step with it, would overshoot. It changes no fixed point.
+    offset_give : array, shape (P,)
+        The same for the step in the offset. It is below one where log Z is convex in γ's mean, as it is for a
+        source that is half on against its prior. There the site's floored precision cannot shorten it.
     curvature : array, shape (P,)
         For Newton's step on Γ. It changes no fixed point.
     excess : array, shape (P,)
@@ -75,9 +78,8 @@ class Sweep:
         (n_frames, n_bands, _), n_sites, dtype = model.data.shape, len(state.cavity_var), model.gain.dtype
         self._site_var = state.site_var
         self._cavity_mean = active.mu0 + active.deviation(state.now.innovations, run) - state.now.offset
-        self.support, self.slope, self.on_slope, self.give, self.curvature, self.excess = np.empty(
-            (6, n_sites), dtype
-        )
+        self.support, self.slope, self.on_slope, self.curvature, self.excess = np.empty((5, n_sites), dtype)
+        self.give, self.offset_give = np.empty((2, n_sites), dtype)
         self.step = np.empty_like(state.vector)
         self.noise_terms, self.slab_terms = np.empty((2, n_frames, 2, n_bands))
         self.totals = None
@@ -136,6 +138,7 @@ class Sweep:
             data.overlap, site_var, link.on_slope, active.frame[sites]
         )
         self.give[sites] = give
+        self.offset_give[sites] = 1 / (1 + _YIELDING * var * np.maximum(-tilted.curvature, 0))
         self.excess[sites] = tilted.support * (slab.second_moments - slab.var[..., 0].size)
         self.noise_terms[frames], self.slab_terms[frames] = data.noise_terms, data.slab_terms
         if self.totals is not None:

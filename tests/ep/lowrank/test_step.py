@@ -11,6 +11,8 @@ from eeg_stss.ep.lowrank.markov_chain import Field
 from eeg_stss.ep.lowrank.model import Model
 from eeg_stss.ep.lowrank.sites import Slab
 from eeg_stss.ep.lowrank.solver import Settings, fit
+from eeg_stss.ep.lowrank.state import State
+from eeg_stss.ep.lowrank.step import damped_step
 from tests.ep.made import make_field, make_model
 
 
@@ -52,6 +54,24 @@ def test_firmly_held_sites_reach_the_same_fixed_point_in_fewer_sweeps(monkeypatc
     assert sum(len(each.history) for each in yielding) < 0.8 * sum(len(each.history) for each in plain)
     for ours, theirs in zip(yielding, plain, strict=True):
         np.testing.assert_allclose(ours.support, theirs.support, atol=0.005)
+
+
+def test_the_offset_of_a_source_that_is_half_on_settles(monkeypatch):
+    model = crowded_model(0)
+    model, sites = replace(model, data=0.6 * model.data), ActiveSet(model)
+
+    def what_is_left():
+        state = State.start(model, centred=True)
+        state.now.log_var[:] = -12  # each source is then alone with the data
+        predicted = sites.at_sensors(state.site_var, None)
+        for _ in range(60):
+            found = sweep.Sweep(model, sites, state, predicted)
+            state.now.offset[:] += state.parts(damped_step(sites, state, found, 1.0)[0]).offset
+        return abs(state.parts(found.step).offset).max()
+
+    assert what_is_left() < 1e-4
+    monkeypatch.setattr(sweep, "_YIELDING", 0.0)
+    assert what_is_left() > 1
 
 
 def test_held_sites_resist_a_step_as_they_would_in_the_active_set(monkeypatch):
