@@ -7,6 +7,7 @@ invertmeeg. `command` needs a git checkout, and plotly for the first release, wh
 """
 
 import argparse
+import compileall
 import io
 import multiprocessing
 import os
@@ -194,6 +195,8 @@ def command(folder: Path) -> None:
         archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True, check=True)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(Path(name, "code"), filter="data")
+        for code in (ROOT, Path(name, "code")):
+            compileall.compile_dir(code / "eeg_stss", quiet=1)  # as an installation does
         times: dict[str, list[float]] = {"now": [], FIRST_RELEASE: []}
         for repeat in range(6):
             for version, code in zip(times, (ROOT, Path(name, "code")), strict=True):

@@ -21,7 +21,7 @@ _STEP_MM = 5.0  # a Gaussian width grows from this, by steps of diffusion that a
 _EYE_BLURS = (0.0, 0.15, 0.3)
 _TILT_STEPS = 2  # how much further than a patch the folds that tilt it are sought
 _MOST_CENTRES = 6000
-_COLUMNS = 48  # that are diffused together, and stay in the processor's cache
+_COLUMNS = 24  # that are diffused together, and stay in the processor's cache
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
