@@ -72,7 +72,7 @@ def test_a_learned_prior_gives_the_same_posterior_again(result):
     again = run(prior=result.prior)
     assert again.prior.rows() == result.prior.rows()
     np.testing.assert_allclose(again.support.data, result.support.data, atol=0.02)
-    assert again.log_evidence == pytest.approx(result.log_evidence, abs=0.1)
+    assert again.log_evidence == pytest.approx(result.log_evidence, abs=0.02)
 
 
 def test_what_is_fixed_stays_and_the_rest_is_learned(result):

@@ -132,6 +132,7 @@ class _Rounds:
         self.best: Fit | None = None
         self.closest, self.stalled, self.damping = np.inf, 0, 1.0
         self.fewest = _FEWEST_ACTIVE
+        self.setbacks = 0  # rounds that had settled until the refresh
 
     @property
     def final(self) -> bool:
@@ -155,6 +156,7 @@ class _Rounds:
         if whole.mismatch < self.closest:
             self.closest, self.stalled = whole.mismatch, 0
             self.best = self._posterior(whole)
+        self.setbacks += bool(self.stalled) and self.history[-2] < _ROUGH * min(whole.mismatch, _NEAR)
         self.supports = [*self.supports[-_PATIENCE:], whole.support]
         if self.stalled and self.stalled % _PATIENCE == 0:
             self.fewest = min(2 * _GROWTH * self.fewest, 1)
@@ -190,9 +192,13 @@ class _Rounds:
     def refresh(self, whole: Sweep) -> None:
         """Run f4's smoother on all sites, and then update the hyperparameters."""
         precision = self.state.now.precision.reshape(self.shape)
-        self.covariance = LatentCovariance.given(
-            self.model.field, precision, self.settings.threshold, self.run
-        )
+        if self.covariance and self.setbacks >= _PATIENCE and self.history[-1] < _NEAR:
+            # A mode at the threshold can come and go from round to round, so the last choice is kept.
+            self.covariance = self.covariance.rooted(self.model.field, precision, self.run)
+        else:
+            self.covariance = LatentCovariance.given(
+                self.model.field, precision, self.settings.threshold, self.run
+            )
         self.state.divide(self.covariance.marginals(self.run).ravel())
         if self.learner is None:
             return

@@ -64,7 +64,7 @@ def accelerated_step(
     field_jump = active.deviation(innovations)
     size = max(np.abs(field_jump).max() / reach, np.abs(log_var * by.log_var).max())
     following = sweep.give * sweep.on_slope * (field_jump - offset)
-    share = min(1, _LONGEST_JUMP / max(size, 1e-30))
+    share = min(1, damping * _LONGEST_JUMP / max(size, 1e-30))
     jump *= share
     # Unlikely sites have no say in the extrapolation, so they may depart only a little from following γ.
     log_var[:] = share * following + (log_var - share * following).clip(-_LONGEST_JUMP, _LONGEST_JUMP)

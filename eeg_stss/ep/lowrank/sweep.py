@@ -145,7 +145,8 @@ class Sweep:
             scale, support = model.slab[:, None, None].astype(var.dtype), tilted.support
             self.totals.mean[..., sites] = np.sqrt(scale) * slab.posterior_mean()
             self.totals.var[..., sites] = scale * support * (slab.var + (1 - support) * slab.mean**2)
-            overlaps = -0.5 * (var * tilted.slope**2 + np.log1p(var * now.precision[sites]))
+            # The matched precision, because that of faint sites lags, and there are enough of them to add up.
+            overlaps = -0.5 * (var * tilted.slope**2 + np.log1p(var * precision))
             scales = (log_normalizer(link, slab.log_odds) - overlaps).sum(dtype=float) - slab.log_overlap()
             self.totals.log_terms[frames] = data.log_density + scales / len(data.log_density)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eeg_stss.ep.lowrank import markov_chain, sweep
+from eeg_stss.ep.lowrank import markov_chain, solver, sweep
 from eeg_stss.ep.lowrank.active_set import ActiveSet
 from eeg_stss.ep.lowrank.likelihood import likelihood
 from eeg_stss.ep.lowrank.markov_chain import Field
@@ -72,6 +72,23 @@ def test_the_offset_of_a_source_that_is_half_on_settles(monkeypatch):
     assert what_is_left() < 1e-4
     monkeypatch.setattr(sweep, "_YIELDING", 0.0)
     assert what_is_left() > 1
+
+
+def test_after_repeated_setbacks_the_informed_modes_are_kept_and_ep_still_converges(monkeypatch):
+    model, sought = crowded_model(0), []
+    given = solver.LatentCovariance.given
+    monkeypatch.setattr(solver.LatentCovariance, "given", lambda *args: sought.append(1) or given(*args))
+    usual, judge = fit(model, Settings(tol=1e-5)), solver._Rounds.judge
+    n_usual = len(sought)
+
+    def set_back(rounds, whole):
+        rounds.setbacks = 10 * (whole.mismatch < 0.01)
+        return judge(rounds, whole)
+
+    monkeypatch.setattr(solver._Rounds, "judge", set_back)
+    kept = fit(model, Settings(tol=1e-5))
+    assert kept.converged and len(sought) - n_usual < n_usual
+    np.testing.assert_allclose(kept.support, usual.support, atol=0.005)
 
 
 def test_held_sites_resist_a_step_as_they_would_in_the_active_set(monkeypatch):
