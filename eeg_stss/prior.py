@@ -65,7 +65,7 @@ TEMPLATE = Design(
 DEPTH = 1.0  # the exponent of depth weighting that makes every source about as easy to see
 
 # The centres of the hyperpriors of what EP learns.
-ACTIVE_AREA_MM2 = 11000.0  # the slab is sized so that this much active cortex explains the strongest frame
+ACTIVE_AREA_MM2 = 8000.0  # the slab is sized so that this much active cortex explains the strongest frame
 WEAKEST_SNR = 1.5  # as a ratio of powers: without a response, it is sized for one that could just be seen
 LENGTH_MM = 15.0  # about the radius of a patch that EEG can see
 TIME_CONSTANT_MS = 150.0  # about the duration of an ERP component

@@ -82,7 +82,7 @@ def draw(tables: dict[str, np.ndarray], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=40, help="recordings drawn from the model")
-    parser.add_argument("--seeds", type=int, default=1, help="discs for each scenario and SNR")
+    parser.add_argument("--seeds", type=int, default=4, help="discs for each scenario and SNR")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("reliability.png"))
     arguments = parser.parse_args()
