@@ -317,15 +317,19 @@ class Search:
         If it spans two episodes of its map, they are cut apart, and replace all that had this map: the data
         could never unmix them. Otherwise the parts overlap, and replace a lone neighbour too.
         """
-        waveform, rest = self._all_with_its_map(component, components)
-        shares, offsets = _spread(waveform)
-        late = 1.0 * (offsets > 0)
         own = self.courses.waveform(component.course.mean)
-        if not (shares[abs(offsets) < 0.5].sum() < _PAUSE < _spread(own)[0] @ late < 1 - _PAUSE):
+        own_shares, own_offsets = _spread(own)
+        together, with_other_maps = self._all_with_its_map(component, components)
+        shares, offsets = _spread(together)
+        after = 1.0 * (offsets > 0)
+        pauses, spans = shares[abs(offsets) < 0.5].sum() < _PAUSE, _PAUSE < own_shares @ after < 1 - _PAUSE
+        if pauses and spans:
+            waveform, late, rest = together, after, with_other_maps
+        else:
+            waveform, late = own, 0.5 + 0.5 * np.tanh(0.75 * own_offsets)
             rest = [other for other in components if other is not component]
             if len(near := self._overlapping(component, rest)) == 1:
                 del rest[near[0]]
-            waveform, late = own, 0.5 + 0.5 * np.tanh(0.75 * _spread(own)[1])
         vague = component.scan._replace(covariance=component.size**2 * self._vague)
         for part in (1 - late, late):
             mean = self.courses.coefficients(part * waveform)
