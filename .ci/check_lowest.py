@@ -12,7 +12,7 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-FOR_TESTS = ["edfio", "eeglabio", "hypothesis", "pybv", "pytest", "pytest-xdist"]
+FOR_TESTS = ["edfio", "eeglabio", "hypothesis", "nilearn", "pybv", "pytest", "pytest-xdist"]
 TESTS = [
     "tests/io",
     "tests/result/test_export.py",

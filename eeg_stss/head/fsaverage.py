@@ -4,11 +4,9 @@ Lengths are metres, in MRI coordinates unless they are said to be in head coordi
 """
 
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 import mne
-import nibabel as nib
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -20,6 +18,8 @@ N_SOURCES = 2562  # a hemisphere: the first of those again
 SIDES = {"lh": "left", "rh": "right"}
 MNE_FILES = Path(mne.__file__).parent / "data" / "fsaverage"
 TEMPLATE_FILE = Path(__file__).with_name("template.npz")  # scripts/template_head/make.py writes it
+CORTEX_FILE = Path(__file__).with_name("standard_brain") / "fsaverage5.npz"
+T1_FILE = CORTEX_FILE.with_name("icbm152.nii.gz")  # in MNI152 coordinates
 CENTRE = np.array([0.0, -0.02, 0.005])  # every layer of the head is star-shaped around this point
 LAYERS = ("inner_skull", "outer_skull", "outer_skin")
 # The left ear, the nasion and the right ear. Labs put the ears at heights from -41 to -65 mm, so these are
@@ -29,14 +29,10 @@ STANDARD_MONTAGES = ("fsaverage_1005", "colin27_1005")
 
 
 def cortex_data(kind: str, hemi: str) -> list[np.ndarray]:
-    """Return the arrays in one of nilearn's fsaverage5 files: a map, or vertices in mm and triangles."""
-    spec = find_spec("nilearn")  # importing it takes seconds
-    path = Path(str(spec and spec.origin)).parent / f"datasets/data/fsaverage5/{kind}_{SIDES[hemi]}.gii.gz"
-    if not path.is_file():
-        from nilearn.datasets import fetch_surf_fsaverage
-
-        path = fetch_surf_fsaverage("fsaverage5")[f"{kind}_{SIDES[hemi]}"]
-    return [array.data for array in nib.load(path).darrays]
+    """Return one of fsaverage5's maps, or one of its surfaces as vertices in mm and triangles."""
+    with np.load(CORTEX_FILE, allow_pickle=False) as file:
+        values = file[f"{hemi}.{kind}"]
+        return [values] if values.ndim == 1 else [values, file[f"{hemi}.triangles"]]
 
 
 @cache

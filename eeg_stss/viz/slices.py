@@ -1,7 +1,6 @@
 """Sources off the cortical surface, as slices over an MRI."""
 
 from collections.abc import Callable
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from mne.transforms import apply_trans
 from scipy import ndimage
 
 from ..head.anatomy import Anatomy, PathLike
+from ..head.fsaverage import T1_FILE
 from ..head.mni import MNI305_TO_152
 from .canvas import GREY, MUTED
 
@@ -19,7 +19,6 @@ PLANES = ("sagittal", "coronal", "axial")
 _SIDES = (("P", "A"), ("L", "R"), ("L", "R"))
 _PIXEL_MM = 1.0
 _BRAIN_MM = np.array([[-76.0, -110.0, -72.0], [76.0, 78.0, 86.0]])  # the box around fsaverage's brain
-_ICBM_152 = "datasets/data/mni_icbm152_t1_tal_nlin_sym_09a_converted.nii.gz"  # as nilearn ships it
 
 # From the source under each pixel (-1 for none) and the background's grey, to RGB.
 Paint = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -123,8 +122,8 @@ def _read_mri(anatomy: Anatomy, folder: PathLike | None) -> tuple[np.ndarray, np
     paths = []
     if anatomy.subject and folder:
         paths += [Path(folder).expanduser() / anatomy.subject / "mri" / f"{n}.mgz" for n in ("brain", "T1")]
-    if anatomy.subject == "fsaverage" and (nilearn := find_spec("nilearn")):  # importing it takes seconds
-        paths.append(Path(str(nilearn.origin)).parent / _ICBM_152)
+    if anatomy.subject == "fsaverage":
+        paths.append(T1_FILE)
     for path in paths:
         try:
             image = nib.load(path)

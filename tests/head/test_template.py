@@ -1,6 +1,8 @@
 import mne
+import nibabel as nib
 import numpy as np
 import pytest
+from nilearn.datasets import fetch_surf_fsaverage
 
 from eeg_stss.head import fsaverage, template
 from eeg_stss.head.electrodes import with_positions
@@ -147,3 +149,12 @@ def test_a_damaged_surface_is_written_again(tmp_path, monkeypatch):
     white.write_bytes(white.read_bytes()[:1000])
     template.subjects_dir()
     np.testing.assert_allclose(mne.read_surface(white)[0], fsaverage.cortex_data("white", "lh")[0])
+
+
+@pytest.mark.parametrize("hemi", ["lh", "rh"])
+def test_the_shipped_cortex_is_nilearn_s_fsaverage5(hemi):
+    files = fetch_surf_fsaverage("fsaverage5")
+    for kind in ("white", "pial", "infl", "sphere", "curv", "sulc", "thick"):
+        theirs = nib.load(files[f"{kind}_{fsaverage.SIDES[hemi]}"]).darrays
+        for ours, array in zip(fsaverage.cortex_data(kind, hemi), theirs, strict=True):
+            np.testing.assert_array_equal(ours, array.data)
