@@ -9,6 +9,7 @@ from ..prior import AVERAGE_DOF, KNOWN_DOF
 from ..sensors.noise import Noise, apart_from, fit_noise, passband
 from ..sensors.trials import Trials
 from . import spectra
+from .permutations import permuted_signs
 from .search.courses import Courses
 from .search.geometry import Geometry
 
@@ -17,6 +18,7 @@ _MOST_BASELINE_S = 1.0  # more would take cosines from the response's frequencie
 _STRETCH_S, _MARGIN_S = 0.5, 0.05  # whole stretches from time zero are modelled, to beyond the window's ends
 _LEAST_SAMPLES = 6  # of noise; with fewer, only its level is learned
 _FIRST_COURSES = 3  # the strongest of the data, which are kept out of the first estimate of the noise
+_EVOKED_P = 0.01  # how often noise alone may have one of them taken for a response
 _LEAST_NOISE = 1e-4  # of the data's power, so that a simulation without noise can be whitened
 
 
@@ -181,6 +183,23 @@ class Average:
             data = (data - data[:, quiet].mean(1, keepdims=True)) * ~quiet
         _, sizes, courses = np.linalg.svd(data, full_matrices=False)
         return self.courses.coefficients(courses[sizes > 1e-6 * sizes[0]][:_FIRST_COURSES])
+
+    def evoked_courses(self) -> np.ndarray:
+        """Return those of the leading time courses whose baseline is too quiet for noise, shape (M, K).
+
+        The cosines of noise are independent, so their signs are arbitrary, and flipping them changes neither
+        the leading maps nor the spectrum. A response needs its very signs to cancel in the baseline.
+        """
+        quiet, varying = self.segment.quiet, self.coefficients[1:]
+        if not quiet.any() or not len(varying):
+            return np.zeros((0, len(self.coefficients)))
+        leading = np.linalg.svd(varying, full_matrices=False)[0].T[:_FIRST_COURSES]
+        cosines = self.courses.waveform(np.eye(len(self.coefficients)))[1:]
+        cosines -= cosines[:, quiet].mean(1, keepdims=True)
+        flipped = permuted_signs(np.ones(len(varying))) * leading[:, None]
+        power = np.square(flipped @ cosines[:, quiet]).sum(2)
+        evoked = np.mean(power <= power[:, :1], axis=1) <= _EVOKED_P
+        return self.courses.coefficients(leading @ cosines * ~quiet)[evoked]
 
     def _level_only(self, coefficients: np.ndarray, pattern: np.ndarray, basis: np.ndarray) -> Noise:
         """Scale one covariance by the half of sensor space that the cortex reaches least."""

@@ -32,6 +32,7 @@ _STEPS = 12  # towards the target's maximum likelihood: a fixed number keeps the
 # The weights of priors, in degrees of freedom: a pattern's weight, a channel's noise, a coefficient's level.
 _PATTERN_DOF, _CHANNEL_DOF, _LEVEL_DOF = 3.0, 4.0, 30.0
 _FOLDS = 3  # of trials that are held out in turn: each costs an eigendecomposition in every band
+_DISTINCT = 0.2  # of a course's length: with less that is new, it is not worth a sample
 _UNKNOWN = 1e12  # in its band's covariances: the level of a coefficient that says nothing, yet is finite
 
 
@@ -113,7 +114,8 @@ def apart_from(
     """Return independent samples of noise that hold nothing of the time `courses`, whatever their maps.
 
     `coefficients` has shape (K, N), `courses` (M, K), and `weights`, shape (K,), whiten in time. What is
-    orthogonal to the courses is given a basis whose members are each as near to one frequency as can be.
+    orthogonal to the courses is given a basis whose members are each as near to one frequency as can be. A
+    course that nearly agrees with those before it is passed over.
 
     Returns
     -------
@@ -124,10 +126,12 @@ def apart_from(
     root, samples = np.sqrt(weights), coefficients.copy()
     kept = np.full(len(root), not len(courses))
     if len(courses):
-        whitened = courses * root
-        whitened /= np.linalg.norm(whitened, axis=1, keepdims=True).clip(1e-300)
-        _, sizes, directions = np.linalg.svd(whitened, full_matrices=False)
-        rest = null_space(directions[sizes > 0.15])  # courses that nearly agree count as one
+        taken = np.zeros((0, len(root)))
+        for course in courses * root:
+            own = course - course @ taken.T @ taken
+            if np.linalg.norm(own) > _DISTINCT * np.linalg.norm(course):
+                taken = np.r_[taken, [own / np.linalg.norm(own)]]
+        rest = null_space(taken)
         rest = rest @ np.linalg.eigh(rest.T * np.arange(len(root)) @ rest)[1]
         slots, members = linear_sum_assignment(-(rest**2))
         samples[slots] = rest[:, members].T @ (coefficients * root[:, None]) / root[slots, None]

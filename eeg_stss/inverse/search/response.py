@@ -68,22 +68,23 @@ def search(average: Average) -> Response:
     """Learn the noise from what the components leave, and the components under that noise, in turn.
 
     Two strong components with one map would each pass for noise that hides the other. So the first noise is
-    learned without the data's strongest time courses, and what that lets in is pruned later. With trials the
-    noise is learned once. What a prior fixes is imposed last, so that a result's own prior
-    retraces its steps.
+    learned without the data's strongest time courses, and what that lets in is pruned later. Those that are
+    plainly evoked stay out for good, or what a component misses of them would become noise with its own map,
+    which blurs the component further until it is lost. With trials the noise is learned once. What a prior
+    fixes is imposed last, so that a result's own prior retraces its steps.
     """
     segment, found = average.segment, Components()
     most = most_components((segment.active.stop - segment.active.start) / segment.sfreq)
     power = np.mean(average.coefficients**2, axis=1)
     power[: segment.offset] = power[segment.offset]
     weights = 1 / gaussian_filter1d(power + 1e-12 * power.mean() + 1e-30, 2.0)
-    noise = average.noise(average.strongest_courses(), weights)
+    noise, evoked = average.noise(average.strongest_courses(), weights), average.evoked_courses()
     for prune in (False, True) if average.trials is None else (False,):
         model = _evidence(average, noise)
         found = moves.grow(model, model.refine(found, range(len(found)), 2), most)
         found = moves.prune(model, found) if prune else found
         if average.trials is None:
-            courses = np.reshape([each.course.mean for each in found], (-1, len(weights)))
+            courses = np.vstack([evoked, *(each.course.mean for each in found)])
             noise = average.noise(courses, model.weights)
     fixed = average.as_fixed(noise)
     model = _evidence(average, fixed, average.geometry.design.amplitude_nam)
