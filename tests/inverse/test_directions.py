@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from eeg_stss import localize
-from eeg_stss.inverse.search.directions import Directions
+from eeg_stss.inverse.search.directions import Directions, _regions
 from tests.caps import coarse_forward, make_recording
 
 
@@ -21,3 +21,12 @@ def test_the_eyes_look_the_same_whichever_cortex_the_forward_has(monkeypatch):
         localize(evoked, forward, cov, tmin=0, verbose="error")
     eyes = [each.basis @ each.artefacts.fields[0] @ each.basis.T for each in made]
     np.testing.assert_allclose(*eyes, atol=1e-4)
+
+
+def test_the_regions_of_the_noise_share_out_the_sources_alike_on_both_sides():
+    right = np.random.default_rng(0).uniform((5, -90, -30), (65, 70, 70), (400, 3))
+    regions = _regions(np.r_[right, right * (-1, 1, 1)])
+    assert sorted(np.concatenate(regions)) == list(range(800))
+    for rows in regions:
+        assert len(rows) == 100 and set(rows[rows < 400]) == set(rows[rows >= 400] - 400)
+        assert np.ptp(right[rows % 400], axis=0).max() < 70

@@ -24,6 +24,9 @@ _EYE_BLURS = (0.0, 0.15, 0.3)
 # No skull blurs the MEG, so on one's own head finer directions still tell neighbouring places apart: about as
 # many as Maxwell filtering keeps. Only a given covariance has the samples to know the noise in them all.
 _FINE = 80
+# Ongoing activity differs between regions, as alpha does, but is alike on both sides. With eight regions the
+# noise of one average predicts that of others nearly as well as with any number.
+_HALVINGS = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,22 +41,22 @@ class Directions:
 
     @classmethod
     def of(
-        cls, inputs: Inputs, gain: np.ndarray, posterior: np.ndarray, design: Design, area: float
+        cls, inputs: Inputs, gain: np.ndarray, positions: np.ndarray, design: Design, area: float
     ) -> "Directions":
-        """`gain` has shape (rank, O, D), and `posterior` marks the sources that may carry alpha.
+        """`gain` has shape (rank, O, D), and the sources' `positions` have the midline at x = 0.
 
         `area` is that of a typical source, in mm².
         """
         gains = np.split(gain, np.cumsum([part.basis.shape[1] for part in inputs.parts])[:-1])
+        regions = _regions(positions)
         each = [
-            _of_part(part, own, posterior, design, area)
-            for part, own in zip(inputs.parts, gains, strict=True)
+            _of_part(part, own, regions, design, area) for part, own in zip(inputs.parts, gains, strict=True)
         ]
         if len(each) == 1:
             return each[0]
         eeg, meg = each
         cortex, given, basis = _covariance(gain), inputs.given_noise, block_diag(eeg.basis, meg.basis)
-        shared = [cortex, _covariance(gain[..., posterior])]
+        shared = [cortex, *(_covariance(gain[..., region]) for region in regions)]
         own = [block_diag(pattern, 0 * meg.cortex) for pattern in eeg.patterns]
         own += [block_diag(0 * eeg.cortex, pattern) for pattern in meg.patterns]
         own += [block_diag(np.eye(len(eeg.cortex)), 0 * meg.cortex) * OTHER_NOISE_WEIGHT]
@@ -69,21 +72,16 @@ class Directions:
         )
 
 
-def _of_part(part: Part, gain: np.ndarray, posterior: np.ndarray, design: Design, area: float) -> Directions:
+def _of_part(
+    part: Part, gain: np.ndarray, regions: list[np.ndarray], design: Design, area: float
+) -> Directions:
     cortex, given = _covariance(gain), part.given_noise
     eyes, heart = part.modality.eyes_and_heart(part.info, part.names, part.points)
     smooth = _over_the_scalp(part) if part.head is None and part.modality is not MEG else cortex
     eyes = part.subspace.T @ eyes
     eyes = np.mean([_covariance(matrix_power(smooth, blur) @ eyes) for blur in _EYE_BLURS], axis=0)
-    alpha = _covariance(gain[..., posterior])
-    patterns = [
-        cortex,
-        matrix_power(cortex, 0.6),
-        matrix_power(cortex, 1.6),
-        alpha,
-        eyes,
-        matrix_power(eyes, 2),
-    ]
+    patterns = [cortex, matrix_power(cortex, 0.6), eyes, matrix_power(eyes, 2)]
+    patterns += [_covariance(gain[..., region]) for region in regions]
     if part.modality is MEG:
         # The heart and the room are strong in MEG, and each type of sensor has a level of its own.
         patterns.append(_covariance(part.subspace.T @ heart))
@@ -108,6 +106,15 @@ def _of_part(part: Part, gain: np.ndarray, posterior: np.ndarray, design: Design
             channels, part.scales[:, None] * heart, matrix_power(basis.T @ eyes @ basis), error
         ),
     )
+
+
+def _regions(positions: np.ndarray) -> list[np.ndarray]:
+    """Halve the sources along their longest axis, again and again. Each region lies in both hemispheres."""
+    folded, regions = np.c_[abs(positions[:, 0]), positions[:, 1:]], [np.arange(len(positions))]
+    for _ in range(_HALVINGS):
+        ordered = [rows[np.argsort(folded[rows, folded[rows].std(0).argmax()])] for rows in regions]
+        regions = [half for rows in ordered for half in np.array_split(rows, 2) if len(half)]
+    return regions
 
 
 def _over_the_scalp(part: Part) -> np.ndarray:

@@ -77,8 +77,7 @@ class Geometry:
         unit = float(abs(sources.gain).max())
         gain = np.tensordot(inputs.subspace.T.astype(np.float32), sources.gain / unit, 1)
         in_head = apply_trans(np.linalg.inv(anatomy.head_to_mri), anatomy.positions[sources.used])
-        posterior = in_head[:, 1] <= np.quantile(in_head[:, 1], 0.25)
-        directions = Directions.of(inputs, gain, posterior, design, float(sources.areas.mean()))
+        directions = Directions.of(inputs, gain, in_head, design, float(sources.areas.mean()))
 
         axes = sources.axes[sources.used]
         positions, axes = _about_midline(
