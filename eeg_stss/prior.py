@@ -108,8 +108,8 @@ SAME_SOURCE_MM = 40.0  # a source that lies further than this from a generator's
 
 # How well the noise's scale at one time course is known, in degrees of freedom: from an average alone, and
 # from trials or a covariance. Real noise comes in bursts, so no amount of it says much more.
-AVERAGE_DOF, KNOWN_DOF = 20.0, 40.0
-DIRECTION_DOF_SHARE = 0.1  # of those holds for any one direction of sensor space, for each sample of it
+AVERAGE_DOF, KNOWN_DOF = 30.0, 40.0
+DIRECTION_DOF = 2.0  # for any one direction of sensor space, and each sample of it
 OTHER_NOISE_WEIGHT = 0.03  # the first weight of cortex and eyes in the noise, beside a given covariance
 
 # Each number's largest value. All are at least zero, and those in _POSITIVE above it.

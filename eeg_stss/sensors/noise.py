@@ -19,6 +19,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.fft import idct, rfft
 from scipy.linalg import null_space
 from scipy.optimize import linear_sum_assignment
 
@@ -85,6 +86,18 @@ class Noise:
         return (
             np.tensordot(np.bincount(self.band, self.level * self.informative), self.covariances, 1) / n_times
         )
+
+    def uncut(self, course: np.ndarray, spatial_filter: np.ndarray, n_times: int) -> float:
+        """Return the true variance of this time course's matched filter, over that which the model gives.
+
+        Independent cosines describe noise that is mirrored at the ends of the stretch. Real noise goes on, so
+        near an end it has waves that the model thinks rare, such as half a cycle of alpha.
+        """
+        spectrum = (self.covariances @ spatial_filter @ spatial_filter)[self.band] * self.level + 1e-300
+        matched = course * spectrum.min() / spectrum
+        gains = abs(rfft(idct(matched, n=n_times, norm="ortho"), 2 * n_times)[: len(course)]) ** 2 / n_times
+        gains[0] *= 0.5 * self.informative[0]
+        return float(gains @ spectrum / (matched**2 @ spectrum))
 
     def after_offset(self) -> "Noise":
         """Put first a constant that says nothing, so that baseline correction makes no difference."""

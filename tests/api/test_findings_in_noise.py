@@ -88,3 +88,12 @@ def test_the_auditory_n1_lies_in_both_temporal_lobes(recordings):
     patches = localize(evoked, tmin=0.08, tmax=0.12, verbose="error").patches(threshold=0.9)
     for heschl in ((-44, -22, 7), (45, -19, 7)):
         assert min(error_mm(patch, heschl) for patch in patches) < 30
+
+
+@pytest.mark.parametrize("person", [12, 15])
+def test_a_clear_real_response_is_not_learned_as_noise_when_two_channels_are_dropped(recordings, person):
+    evoked = mne.read_evokeds(recordings / "auditory" / "adults-ave.fif", person, verbose="error")
+    evoked.drop_channels(np.random.default_rng(person).choice(evoked.ch_names, 2, replace=False).tolist())
+    patches = localize(evoked, tmin=0.05, tmax=0.25, verbose="error").patches(threshold=0.9)
+    for heschl in ((-44, -22, 7), (45, -19, 7)):
+        assert min((error_mm(patch, heschl) for patch in patches), default=np.inf) < 30

@@ -80,3 +80,18 @@ def test_the_passband_ends_at_the_filter(cutoff):
     if cutoff:
         data = lfilter(firwin(201, cutoff), 1, data)
     assert passband(dct(data[:, -100:], norm="ortho").T) == pytest.approx(100 * (cutoff or 1), abs=4)
+
+
+@pytest.mark.parametrize(("peak", "least", "most"), [(50, 0.8, 1.25), (95, 2, 5)])
+def test_a_matched_filter_has_the_variance_that_it_has_in_a_stretch_cut_from_ongoing_noise(peak, least, most):
+    def spectrum(hertz):
+        return 1 / (1 + hertz) + 3 * np.exp(-((hertz - 10) ** 2) / 8)
+
+    white = np.fft.rfft(np.random.default_rng(0).standard_normal((4000, 1000)))
+    stretches = np.fft.irfft(white * np.sqrt(spectrum(np.fft.rfftfreq(1000, 1 / 200))))[:, :100]
+    noise = model.Noise(np.zeros(100, int), spectrum(np.arange(100.0)), np.ones((1, 1, 1)), np.ones(100))
+    course = dct(np.exp(-0.5 * ((np.arange(100) - peak) / 3) ** 2), norm="ortho")
+    matched = course / noise.level
+    true = np.var(dct(stretches, norm="ortho") @ matched) / (matched**2 @ noise.level)
+    assert least < true < most
+    assert noise.uncut(course, np.ones(1), 100) == pytest.approx(true, rel=0.1)

@@ -222,11 +222,29 @@ class Evidence:
         measured, noise = root.T @ white[-size:], root.T @ root
         prior = np.mean(measured**2) * self.vague if before is None else before.covariance
         mean = prior @ np.linalg.solve(prior + noise, measured)
-        waveform, head = self.courses.waveform(course.mean), self.hypotheses.head
-        peak, odds = abs(waveform).max(), self.hypotheses.artefacts.odds(waveform, self.courses.times)
+        peak, head = abs(self.courses.waveform(course.mean)).max(), self.hypotheses.head
         tau = float(np.sqrt(np.mean(mean**2) + (self._weakest / peak) ** 2))
         tau = min(tau, self._largest / peak)
         error = self._error(measured, noise, tau, before) if before else head.covariance(mean, tau, noise)
+        return self._scanned(course, measured, noise, tau, error, among)
+
+    def in_more_noise(self, component: Component, factor: float) -> Component:
+        """Scan a component's map again, as if its noise had `factor` times the variance."""
+        scan, noise = component.scan, factor * component.noise
+        return self._scanned(
+            component.course, component.measured, noise, component.size, scan.error, scan.shortlist
+        )
+
+    def _scanned(
+        self,
+        course: Course,
+        measured: np.ndarray,
+        noise: np.ndarray,
+        tau: float,
+        error: np.ndarray,
+        among: Among,
+    ) -> Component:
+        odds = self.hypotheses.artefacts.odds(self.courses.waveform(course.mean), self.courses.times)
         scan = self.hypotheses.scan(measured, noise, tau, error, self.dof, odds, among)
         scan = scan._replace(log_evidence=scan.log_evidence + np.log(self.visible + 1e-300))
         return Component(course=course, scan=scan, size=tau, measured=measured, noise=noise)

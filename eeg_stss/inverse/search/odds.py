@@ -7,14 +7,16 @@ from math import log1p
 import numpy as np
 from scipy.special import expit
 
-from ...prior import DIRECTION_DOF_SHARE, RATE_SHAPE
+from ...prior import DIRECTION_DOF, RATE_SHAPE
 from .evidence import SIZE_COST, Component, Components, Evidence
 from .maps import log_student
 
 
 def weighed(model: Evidence, component: Component, loss: float) -> Component:
     """Give a component its odds against its best rival. `loss` is that against the others, refitted."""
-    odds = np.array([against_noise(model, component), _against_one_direction(model, component)])
+    factor = model.noise.uncut(component.course.mean, _spatial_filter(component), model.courses.n_times)
+    wary = model.in_more_noise(component, max(factor, 1.0))
+    odds = np.array([against_noise(model, wary), _against_one_direction(model, component)])
     return replace(component, log_odds=min(loss, -float(np.logaddexp.reduce(-odds))))
 
 
@@ -51,12 +53,17 @@ def _against_one_direction(model: Evidence, component: Component) -> float:
     Any of the N directions may be such a one. Its variance is known from as many samples as the course
     fits into the segment, in each trial. In an average these are few for a drift or a long burst of alpha.
     """
-    prior, noise = component.scan.covariance, component.noise
-    mean = prior @ np.linalg.solve(prior + noise, component.measured)
-    spatial_filter = np.linalg.solve(noise, mean)
-    score = (spatial_filter @ component.measured) ** 2 / max(spatial_filter @ mean, 1e-300)
+    spatial_filter = _spatial_filter(component)
+    variance = max(spatial_filter @ component.noise @ spatial_filter, 1e-300)
+    score = (spatial_filter @ component.measured) ** 2 / variance
     power = model.courses.waveform(component.course.mean) ** 2 + 1e-100
     fits = np.mean(power**2) / np.mean(power) ** 2
-    dof = DIRECTION_DOF_SHARE * model.dof * (1 + fits * model.noise.n_samples.max())
+    dof = DIRECTION_DOF * (1 + fits * model.noise.n_samples.max())
     event = -0.5 * (np.log1p(score) - 1) - SIZE_COST - component.course.divergence
-    return float(event + component.detail - log_student(score, 0.0, 1, dof) - np.log(len(mean)))
+    return float(event + component.detail - log_student(score, 0.0, 1, dof) - np.log(len(spatial_filter)))
+
+
+def _spatial_filter(component: Component) -> np.ndarray:
+    """Return the weights under which the component's map stands out most from the noise."""
+    prior, noise = component.scan.covariance, component.noise
+    return np.linalg.solve(noise, prior @ np.linalg.solve(prior + noise, component.measured))
