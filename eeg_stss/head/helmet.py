@@ -13,6 +13,7 @@ from scipy.spatial import ConvexHull
 from .._util.cache import cached_arrays, fingerprint
 from .._util.messages import warn
 from ..sensors.fields import compensation_grades
+from ..sensors.names import picked
 from . import fsaverage
 from .forwards import CONDUCTIVITY, eye_places
 from .head_shape import HeadFit, fit_head, sensor_points
@@ -45,7 +46,7 @@ class Helmet:
 
     @classmethod
     def of(cls, info: mne.Info, names: list[str], age: float | None = None) -> "Helmet":
-        fit = fit_head(_picked(info, names), age)
+        fit = fit_head(picked(info, names), age)
         return cls(with_references(info, names), fit)
 
     @property
@@ -54,7 +55,7 @@ class Helmet:
         return fingerprint(fsaverage.VERSION, sensors_key(self.info), self.fit.affine.round(9))
 
     def sensors(self, names: list[str]) -> mne.Info:
-        return _picked(self.info, names)
+        return picked(self.info, names)
 
     def points(self, names: list[str]) -> np.ndarray:
         """Return where these sensors lie around the template, in its head coordinates."""
@@ -111,14 +112,14 @@ def with_references(info: mne.Info, names: list[str]) -> mne.Info:
         if channel["kind"] == FIFF.FIFFV_REF_MEG_CH and channel["coil_type"] != _KIT_REFERENCE
     ]
     if compensation_grades(sensors) == {0}:
-        return _picked(info, names)
+        return picked(info, names)
     if references and info["comps"]:
-        return _picked(info, names + references)
+        return picked(info, names + references)
     warn(
         "The MEG is compensated, but its reference channels have been dropped, so the lead field cannot "
         "follow the compensation. Keep the 'ref_meg' channels when you pick."
     )
-    return _picked(info, names)
+    return picked(info, names)
 
 
 def eyes_and_heart(info: mne.Info) -> tuple[np.ndarray, np.ndarray]:
@@ -175,7 +176,3 @@ def _shell() -> tuple[np.ndarray, np.ndarray]:
 
 def _meg_names(info: mne.Info) -> list[str]:
     return [channel["ch_name"] for channel in info["chs"] if channel["kind"] == FIFF.FIFFV_MEG_CH]
-
-
-def _picked(info: mne.Info, names: list[str]) -> mne.Info:
-    return mne.pick_info(info, [info["ch_names"].index(name) for name in names], verbose="error")

@@ -20,7 +20,7 @@ from ..sensors.fields import (
     dead_sensors,
     head_movement,
 )
-from ..sensors.names import listing
+from ..sensors.names import listing, picked
 from ..sensors.potentials import check_potentials
 from ..sensors.quality import flat_channels, has_position, refuse_bipolar
 from ..sensors.rank import projected_basis
@@ -98,7 +98,7 @@ def _eeg_in_forward(forward: mne.Forward) -> list[str]:
 
 
 def _cap_on_template(info: mne.Info, names: list[str], age: float | None) -> OnTemplate:
-    placement = place_cap(mne.pick_info(info, list(map(info["ch_names"].index, names)), verbose="error"), age)
+    placement = place_cap(picked(info, names), age)
     family = Family.of(placement, age)
     return OnTemplate(forward_at(placement.positions, family), family)
 

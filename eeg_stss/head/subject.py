@@ -16,7 +16,7 @@ from .._util.cache import cached_file, fingerprint
 from .._util.messages import warn
 from .._util.reading import guarded, read_guarded
 from ..sensors.channel_types import ChType, present_types
-from ..sensors.names import listing
+from ..sensors.names import listing, picked
 from ..sensors.quality import has_position
 from .electrodes import MIN_ELECTRODES
 from .forwards import CONDUCTIVITY, cached_bem, cached_forward, pick_rows
@@ -125,7 +125,7 @@ def _sensors(electrodes: np.ndarray, helmet: mne.Info | None) -> mne.Info:
 def _helmet(info: mne.Info, names: list[str], transform: mne.Transform, inner_skull: dict) -> mne.Info:
     """Return these MEG sensors with their references, if the head lies among them."""
     check_position(info)
-    sensors = mne.pick_info(info, list(map(info["ch_names"].index, names)), verbose="error")
+    sensors = picked(info, names)
     points = mne.transforms.apply_trans(transform, sensor_points(sensors))
     skull = mne.surface.complete_surface_info(inner_skull, do_neighbor_tri=False, verbose="error")
     nearest = KDTree(skull["rr"]).query(points)[1]

@@ -92,3 +92,8 @@ def listing(names: Sequence[object], most: int = 40) -> str:
     """Join names for a message."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + rest
+
+
+def picked(info: mne.Info, names: Sequence[str]) -> mne.Info:
+    """Return the info of these channels, in this order."""
+    return mne.pick_info(info, [info["ch_names"].index(name) for name in names], verbose="error")

@@ -19,7 +19,7 @@ from ...result.population import FEWEST_PERMUTATIONS, Findings, GroupGenerator, 
 from ...result.rhythm import Rhythm
 from ...sensors.names import listing
 from ..permutations import count_permutations
-from ..search.generators import Located
+from ..search.generators import LEAST_PROBABILITY, Located
 from .cohort import Cohort
 from .population import PlaceOdds, Population
 from .prevalence import infer_prevalence, measure
@@ -29,7 +29,6 @@ from .summary import AnySummary, RhythmSummary, Summary
 _MOST_FOLDS = 6  # each costs one search, and a large group's prior still rests on five sixths of it
 _N_RESAMPLES = 400  # of the people: a quantile's level then has a standard error of 0.025 at most
 _ASKED = "band", "question", "tmin", "tmax", "baseline", "phase_locked"  # of a rhythm, alike in everyone
-_LEAST_PROBABILITY = 0.01  # a generator that is less likely is not worth measuring in each person
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,7 +70,7 @@ def fit_group(summaries: Sequence[AnySummary], names: Sequence[str], groups: Seq
         windows = [each.times[each.window] for each in people]
         _warn_of_windows(windows, cohort.times[cohort.segment.window], 1 / cohort.sfreq)
     population, weights = Population(cohort), cohort.weights()
-    located = [each for each in population.located if each.generator.probability >= _LEAST_PROBABILITY]
+    located = [each for each in population.located if each.generator.probability >= LEAST_PROBABILITY]
     located.sort(key=lambda each: -each.generator.strength)
     inside = population.cohort.data[..., cohort.segment.window].reshape(len(people), -1)
     return GroupModel(

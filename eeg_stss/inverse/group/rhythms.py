@@ -28,14 +28,13 @@ from ..rhythm.components import Oscillation, find_oscillations, others_than
 from ..rhythm.course import constant_course, during, infer_course, slower
 from ..rhythm.cross_spectra import BACKGROUND_DB, RIDGE, CrossSpectra
 from ..rhythm.score import PowerScore
-from ..search.generators import Located, locate
+from ..search.generators import LEAST_PROBABILITY, Located, locate
 from .cohort import common_cap, shared_window
 from .population import distinct, mean_geometry, place_field, warranted
 from .prevalence import infer_prevalence
 from .summary import RhythmSummary
 
 _FAINT = 10 * RIDGE  # of the mean power: directions with less are not scaled up to the others'
-_LEAST_PROBABILITY = 0.01
 
 
 class RhythmPopulation:
@@ -120,7 +119,7 @@ class RhythmPopulation:
             each
             for component, scalp_map in zip(oscillation.components, oscillation.maps, strict=True)
             for each in locate(component, scalp_map, self.geometry)
-            if each.generator.probability >= _LEAST_PROBABILITY
+            if each.generator.probability >= LEAST_PROBABILITY
         ]
         if not found:
             return

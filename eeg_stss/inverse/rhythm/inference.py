@@ -26,7 +26,7 @@ from ..permutations import Permutations
 from ..posterior import Mixture, Source, outlined
 from ..request import Options
 from ..search.evidence import Component
-from ..search.generators import locate
+from ..search.generators import LEAST_PROBABILITY, locate
 from ..search.geometry import Geometry
 from ..setup import Setup, set_up
 from .artefacts import less_artefacts
@@ -39,7 +39,6 @@ from .question import Band, Question, in_segments
 from .score import PowerScore
 
 _N_PLACES = 16  # at which EP runs for each component, which is most of the cost
-_LEAST_PROBABILITY = 0.01  # a component that is less likely is not worth its runs of EP
 
 
 def observe(
@@ -80,13 +79,13 @@ def infer_rhythm(setup: Setup, power: Power) -> SubjectMaps:
     signs: dict[int, int] = {}
     window, unit = slice(0, len(power.frames.times)), power.fourier.unit
     for oscillation in found:
-        if max(map(_probability, oscillation.components)) < _LEAST_PROBABILITY:
+        if max(map(_probability, oscillation.components)) < LEAST_PROBABILITY:
             continue
         episode, change = _in_time(oscillation, power, setup, len(signs))
         fits += [episode.fit] if episode.fit else []
         for component, scalp_map in zip(oscillation.components, oscillation.maps, strict=True):
             signs[number := len(signs)] = oscillation.sign
-            if (probability := _probability(component)) < _LEAST_PROBABILITY:
+            if (probability := _probability(component)) < LEAST_PROBABILITY:
                 continue
             weighed, extents, runs = infer_extents(component, geometry, KNOWN_DOF, dice(number), _N_PLACES)
             fits += runs

@@ -20,6 +20,7 @@ from .head_error import tilted
 from .response import Response
 
 COVERAGE = 0.9  # the probability within a radius
+LEAST_PROBABILITY = 0.01  # what is less likely is not worth runs of EP, nor measuring in each person
 _RIDGE = 0.02  # of a place's power: about the square of the head's error
 _MEAN_LENGTH = np.sqrt(8 / np.pi)  # of a standard normal vector in three dimensions
 _BIN_MM = 0.25  # to which distances are rounded for the radius
