@@ -11,7 +11,6 @@ from .. import __version__
 from ..io.read_options import ReadOptions
 from ..pipeline.job import Job, Model, Products
 from ..pipeline.names import absolute, channel_list, file_or_name
-from ..sensors.channel_types import CHOICES
 
 DEMO_FOLDER = "eeg-stss-demo"
 DEMO_DATASETS = ("sample", "eegbci")
@@ -180,7 +179,7 @@ def _add_job_options(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--ch-type",
-        choices=tuple(CHOICES),
+        choices=("eeg", "mag", "grad", "meg", "all"),
         help="the channels to use; all is MEG with EEG (default: the EEG if there is any, or else the MEG)",
     )
     add("--tmin", **seconds, help="start of the window, in seconds; the baseline is read before cropping")

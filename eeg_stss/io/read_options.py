@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from ..sensors.channel_types import ChType
-
 DEFAULT_EPOCH = (-0.2, 0.5)
 
 
@@ -50,7 +48,7 @@ class ReadOptions:
     reject: float | None = None
     bads: tuple[str, ...] = ()
     montage: str | None = None
-    ch_type: ChType = None
+    ch_type: Literal["eeg", "mag", "grad", "meg", "all"] | None = None
 
     def __post_init__(self) -> None:
         for name in ("highpass", "lowpass", "reject"):
