@@ -119,10 +119,20 @@ def test_a_real_contrast_has_one_verdict_in_every_window(recordings):
     assert first.probability == second.probability > 0.9 and first.peak.row == second.peak.row
 
 
-def test_twins_keep_their_own_time_courses():
+def twins(seed):
     sources = (patch_map(LEFT), 8 * bump(0.14)), (patch_map(RIGHT), 8 * (bump(0.14) + 0.3 * bump(0.2, 0.05)))
-    ends = {patch.peak.hemi: patch.offset.median for patch in run(average(0, *sources)).patches()[:2]}
+    return run(average(seed, *sources)).patches()[:2]
+
+
+def test_twins_keep_their_own_time_courses():
+    ends = {patch.peak.hemi: patch.offset.median for patch in twins(0)}
     assert ends["rh"] > ends["lh"] + 0.015
+
+
+@pytest.mark.parametrize("seed", [0, 10])
+def test_strong_twins_are_sure_when_one_component_explains_them_as_well_as_two(seed):
+    sure = {patch.peak.hemi for patch in twins(seed) if patch.probability > 0.95}
+    assert sure == {"lh", "rh"}
 
 
 def test_activity_over_a_whole_lobe_is_called_spread_out():

@@ -20,7 +20,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import gammaln
 
 from ..._util.linalg import whitener_of
-from ...prior import LENGTH_MM, MIRROR_CORRELATION, MIRRORED
+from ...prior import LENGTH_MM, MIRROR_CORRELATION, MIRRORED, SAME_SOURCE_MM
 from .artefacts import Artefacts
 from .head_error import HeadError
 
@@ -162,6 +162,11 @@ class Scan(NamedTuple):
         """The probability that the map is no artefact."""
         return float(self.single.sum() + self.paired.sum())
 
+    @property
+    def n_patches(self) -> float:
+        """How many patches are expected to make the map."""
+        return float(self.single.sum() + 2 * self.paired.sum())
+
 
 class Hypotheses:
     """All explanations of one map.
@@ -219,6 +224,17 @@ class Hypotheses:
         identity = np.broadcast_to(np.eye(joint.shape[1]), joint.shape)
         own = identity * np.sqrt(1 - (joint**2).sum(1, keepdims=True))
         return np.block([[identity, 0 * identity], [joint.mT, own]]) / 2**0.5
+
+    def covering(self, scan: Scan, other: Scan) -> float:
+        """Return the probability that `other` has a patch at about each place of `scan`'s likeliest kind."""
+        positions, pair = self._positions[0], scan.paired.sum() > scan.single.sum()
+        own = (
+            [side[scan.paired.argmax()] for side in (self.left, self.right)]
+            if pair
+            else [scan.single.argmax()]
+        )
+        near = cdist(positions[own], positions) < SAME_SOURCE_MM
+        return float(np.min(near @ other.single + (near[:, self.left] | near[:, self.right]) @ other.paired))
 
     def unpaired(self) -> "Hypotheses":
         """Return a copy in which no pair is possible."""

@@ -8,7 +8,7 @@ import numpy as np
 from ..._util.linalg import whitened
 from .courses import Course
 from .evidence import MOST_JOINT, Component, Components, Evidence
-from .odds import against_noise, weighed
+from .odds import against_noise, taken_over, weighed
 
 _SAME_COURSE = _SAME_MAP = 0.9  # cosines above which two are one
 _PAUSE = 0.05  # with less of its power in the middle a course has two episodes; a biphasic wave has 0.14
@@ -52,12 +52,15 @@ def prune(model: Evidence, components: Components) -> Components:
     """Remove components that the evidence is better without, and give the rest their odds."""
     while components:
         evidence, losses, rivals = model.log_evidence(components), [], []
-        for component in components:
-            rest = [other for other in components if other is not component]
+        rests = [components[:m] + components[m + 1 :] for m in range(len(components))]
+        for component, rest in zip(components, rests, strict=True):
             rivals.append(model.refine(rest, model.overlapping(component, rest), 2))
             losses.append(evidence - model.log_evidence(rivals[-1]))
         if min(losses) > 0:
-            kept = [weighed(model, each, loss) for each, loss in zip(components, losses, strict=True)]
+            kept = [
+                weighed(model, each, loss, taken_over(model, each, rest, rival))
+                for each, loss, rest, rival in zip(components, losses, rests, rivals, strict=True)
+            ]
             # Two halves of one source each look needless beside the other, so the lesser must go.
             halves = [
                 m

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import reduce
-from math import log1p
+from math import log, log1p
 
 import numpy as np
 from scipy.special import expit
@@ -12,12 +12,31 @@ from .evidence import SIZE_COST, Component, Components, Evidence
 from .maps import log_student
 
 
-def weighed(model: Evidence, component: Component, loss: float) -> Component:
-    """Give a component its odds against its best rival. `loss` is that against the others, refitted."""
+def weighed(model: Evidence, component: Component, loss: float, taken: float = 0.0) -> Component:
+    """Give a component its odds against its best rival.
+
+    `loss` is that against the others, refitted, which have its source too with the probability `taken`.
+    """
+    if taken > 0:
+        loss = float(np.logaddexp(loss, log(taken))) - log(max(1 - taken, 1e-300))
     factor = model.noise.uncut(component.course.mean, _spatial_filter(component), model.courses.n_times)
     wary = model.in_more_noise(component, max(factor, 1.0))
     odds = np.array([against_noise(model, wary), _against_one_direction(model, component)])
     return replace(component, log_odds=min(loss, -float(np.logaddexp.reduce(-odds))))
+
+
+def taken_over(model: Evidence, component: Component, rest: Components, rival: Components) -> float:
+    """Return the probability that the `rival`, which is the `rest` refitted, still has a component's source.
+
+    A weaker neighbour may move into its place, or a stronger one may gain a twin there. Then it is the
+    neighbour, or the twin's own time course, that is in doubt, and not this source.
+    """
+    strength, taken = against_noise(model, component), 0.0
+    for m in model.overlapping(component, rest):
+        before, after = rest[m], rival[m].scan
+        free = after.n_patches - before.scan.n_patches * (against_noise(model, before) > strength)
+        taken = max(taken, min(free, model.hypotheses.covering(component.scan, after)))
+    return taken * component.scan.cortical
 
 
 def in_company(model: Evidence, components: Components) -> Components:
