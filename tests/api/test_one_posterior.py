@@ -76,11 +76,25 @@ def test_a_map_of_mu0_moves_the_finding_and_the_support_together():
     assert (PLACES[spots[1], 1] > PLACES[spots[0], 1] + 8).all()
 
 
-def test_the_length_sets_the_size_of_findings_and_of_the_support(two):
-    short, long = (run(two, prior=Prior(length_mm=mm)) for mm in (8, 30))
-    small, large = (sum(patch.area.high for patch in each.patches()) for each in (short, long))
-    assert len(short.patches()) == len(long.patches()) == 2 and large > 1.5 * small
-    assert long.support.data.sum() > 1.1 * short.support.data.sum()
+def wide_map(centre, radius):
+    edges = internals(run(average(0))).anatomy.edges
+    disc = dijkstra(edges, indices=np.linalg.norm(PLACES - centre, axis=1).argmin(), limit=radius) < np.inf
+    scalp = ongoing.normal_gain() @ disc
+    return scalp / scalp.std()
+
+
+def test_the_length_sets_the_size_of_findings_and_of_the_support():
+    sources = (wide_map(SOURCE_MM, 35), 5 * bump(0.08, 0.05)), (wide_map(BACK, 35), 9 * bump(0.2))
+    short, long = (
+        [run(average(seed, *sources), prior=Prior(length_mm=mm)) for seed in range(4)] for mm in (8, 30)
+    )
+    small, large = (
+        sum(patch.area.high for each in runs for patch in each.patches()) for runs in (short, long)
+    )
+    assert all(len(each.patches()) == 2 for each in short + long) and large > 1.5 * small
+    assert sum(each.support.data.sum() for each in long) > 1.1 * sum(
+        each.support.data.sum() for each in short
+    )
 
 
 def test_a_short_time_constant_makes_a_slow_response_unlikely():
@@ -136,14 +150,8 @@ def test_strong_twins_are_sure_when_one_component_explains_them_as_well_as_two(s
 
 
 def test_activity_over_a_whole_lobe_is_called_spread_out():
-    edges = internals(run(average(0))).anatomy.edges
-    lobe = (
-        dijkstra(edges, indices=np.linalg.norm(PLACES - (-30, -60, 50), axis=1).argmin(), limit=50) < np.inf
-    )
-    scalp = ongoing.normal_gain() @ lobe
-    wide, focal = (
-        run(average(0, (m, 20 * bump()))).patches() for m in (scalp / scalp.std(), patch_map(BACK))
-    )
+    lobe = wide_map((-30, -60, 50), 50)
+    wide, focal = (run(average(0, (m, 20 * bump()))).patches() for m in (lobe, patch_map(BACK)))
     assert len(wide) == 1 and wide[0].area.median > 3 * focal[0].area.median
     assert "spread out" in str(wide[0]) and "spread out" not in str(focal[0])
 
