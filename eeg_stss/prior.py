@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, replace
 from numbers import Real
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -106,10 +107,17 @@ EEG_GAIN_DEVIATION = 0.25  # of the EEG's strength beside the MEG, from how brai
 MOMENT_DEVIATION = 0.55
 SAME_SOURCE_MM = 40.0  # a source that lies further than this from a generator's centre is another explanation
 
-# How well the noise's scale at one time course is known, in degrees of freedom: from an average alone, and
-# from trials or a covariance. Real noise comes in bursts, so no amount of it says much more.
-AVERAGE_DOF, KNOWN_DOF = 30.0, 40.0
-DIRECTION_DOF = 2.0  # for any one direction of sensor space, and each sample of it
+
+class Dof(NamedTuple):
+    """How well the noise at one time course is known, in degrees of freedom."""
+
+    scale: float  # of all its directions together
+    direction: float  # of any one direction of sensor space, for each sample of it
+
+
+# From an average alone, and from trials or a covariance, which are evidence apart from the average. Real
+# noise comes in bursts, so no amount of it says much more.
+AVERAGE_DOF, KNOWN_DOF = Dof(30.0, 2.0), Dof(40.0, 4.0)
 OTHER_NOISE_WEIGHT = 0.03  # the first weight of cortex and eyes in the noise, beside a given covariance
 
 # Each number's largest value. All are at least zero, and those in _POSITIVE above it.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.fft import dct
 
-from ..prior import AVERAGE_DOF, KNOWN_DOF
+from ..prior import AVERAGE_DOF, KNOWN_DOF, Dof
 from ..sensors.noise import Noise, apart_from, fit_noise, passband
 from ..sensors.trials import Trials
 from . import spectra
@@ -135,8 +135,8 @@ class Average:
         return self.coefficients @ self.geometry.basis
 
     @property
-    def dof(self) -> float:
-        """How well the scale of the noise is known."""
+    def dof(self) -> Dof:
+        """How well the noise is known."""
         return AVERAGE_DOF if self.trials is None and self.geometry.given_noise is None else KNOWN_DOF
 
     def noise(self, courses: np.ndarray, weights: np.ndarray) -> Noise:

@@ -58,7 +58,9 @@ class Posterior:
             probability = expit(component.log_odds) * component.scan.cortical
             if shown.max() < ACTIVE or probability < 1e-100:
                 continue
-            components[number], extents, runs = infer_extents(component, geometry, average.dof, dice(number))
+            components[number], extents, runs = infer_extents(
+                component, geometry, average.dof.scale, dice(number)
+            )
             for side, (extent, twin) in enumerate(zip(extents, extents[::-1], strict=True)):
                 if extent.draws.nnz:
                     own = response.maps[number] - np.tensordot(twin.mean, geometry.gain, 2)

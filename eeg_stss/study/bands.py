@@ -25,7 +25,9 @@ def person_bands(person: Measures) -> Bands:
             bands[name] = _scatter_band(own)
         else:
             louder = responses.counts.sum() * weights**2 @ (1 / responses.counts)
-            bands[name] = _band(np.tensordot(weights, courses, 1), np.sqrt(louder) * errors, AVERAGE_DOF)
+            bands[name] = _band(
+                np.tensordot(weights, courses, 1), np.sqrt(louder) * errors, AVERAGE_DOF.scale
+            )
     return bands
 
 
@@ -36,7 +38,7 @@ def fitted_bands(person: Measures, name: str) -> Bands:
         assert target.patch
         course, moment = np.array(target.patch.course), target.size
         error = np.sqrt(noise_through(target.amplitude_filter[None], person.readout.noise).item())
-        bands.append(_band(course, course * error / moment, AVERAGE_DOF))
+        bands.append(_band(course, course * error / moment, AVERAGE_DOF.scale))
     return {name: np.reshape(bands, (-1, 3, len(person.times))).swapaxes(0, 1)}
 
 

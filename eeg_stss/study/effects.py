@@ -198,7 +198,7 @@ def _from_averages(
         rest = seen - own.T @ np.linalg.lstsq(own.T, seen)[0]
         scales.append(np.sqrt((len(own) + rest @ rest) / max(len(seen), len(own))))
     scaled = filters * np.array(scales)[[*range(len(scales)), *(each[0] for each in sums)], None, None]
-    dof = float(min(AVERAGE_DOF, used.sum()))
+    dof = float(min(AVERAGE_DOF.scale, used.sum()))
     covariance = louder * noise_through(scaled, noise)
     if patches := [target for target in person.targets if target.patch]:
         # Nor does an average show how a source varies from trial to trial.

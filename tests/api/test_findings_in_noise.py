@@ -6,8 +6,8 @@ import pytest
 
 from eeg_stss import localize, read_result
 from eeg_stss.result.maps import internals, joint_draws
-from tests.caps import SOURCE_MM, coarse_forward
-from tests.ongoing import TIMES, average, blink_map, bump, epochs, patch_map
+from tests.caps import SOURCE_MM, coarse_forward, make_info
+from tests.ongoing import TIMES, average, blink_map, bump, epochs, noise, patch_map
 from tests.synthetic import assert_same_patches
 
 COURSES = {
@@ -32,6 +32,15 @@ def test_each_kind_of_response_keeps_its_place_shape_and_size(name):
     seen, true = 1e6 * patch_map(SOURCE_MM) @ result.predicted.data / 32, COURSES[name][TIMES >= 0]
     assert error_mm(patch) < min(20, patch.radius_mm) and patch.p_value is None
     assert np.linalg.norm(seen - true) < 0.35 * np.linalg.norm(true)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_given_covariance_makes_a_slow_wave_sure_that_fills_the_recording(seed):
+    trials = noise(np.random.default_rng(99), 200) / np.sqrt(200)
+    cov = mne.compute_covariance(mne.EpochsArray(trials, make_info(), tmin=TIMES[0], baseline=(None, 0)))
+    evoked = average(seed, (patch_map(SOURCE_MM), COURSES["slow wave"])).crop(0)
+    (patch,) = run(evoked, noise_cov=cov).patches(threshold=0.99)
+    assert error_mm(patch) < 20
 
 
 def test_noise_alone_leaves_the_maps_empty_too():

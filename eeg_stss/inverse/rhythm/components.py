@@ -209,7 +209,7 @@ def _explained(
                 measured, noise + two[other].scan.covariance, vague, before, alone, shortlist
             )
         lower, white = whitened(noise + two[0].scan.covariance + two[1].scan.covariance, measured)
-        sites = log_student(white @ white, 2 * np.log(lower.diagonal()).sum(), len(white), KNOWN_DOF)
+        sites = log_student(white @ white, 2 * np.log(lower.diagonal()).sum(), len(white), KNOWN_DOF.scale)
         gain = sum(each.scan.log_evidence for each in two) - sites - found[0].scan.log_evidence
         gain += np.log(SYNCHRONOUS) - SIZE_COST
         if gain < (0 if among != "coarse" else -5):
@@ -236,5 +236,5 @@ def _scanned(
     error = hypotheses.head.covariance((prior - (before.error if before else 0)) @ solved, size, noise)
     count = len(hypotheses.artefacts.channels)
     odds = np.r_[np.full(count, _CHANNEL_ODDS / count), _FIELD_ODDS]
-    scan = hypotheses.scan(measured, noise, size, error, KNOWN_DOF, odds, among)
+    scan = hypotheses.scan(measured, noise, size, error, KNOWN_DOF.scale, odds, among)
     return Component(course=_NO_COURSE, scan=scan, size=size, measured=measured, noise=noise, log_odds=np.inf)

@@ -87,7 +87,9 @@ def infer_rhythm(setup: Setup, power: Power) -> SubjectMaps:
             signs[number := len(signs)] = oscillation.sign
             if (probability := _probability(component)) < LEAST_PROBABILITY:
                 continue
-            weighed, extents, runs = infer_extents(component, geometry, KNOWN_DOF, dice(number), _N_PLACES)
+            weighed, extents, runs = infer_extents(
+                component, geometry, KNOWN_DOF.scale, dice(number), _N_PLACES
+            )
             fits += runs
             for side, extent in enumerate(extents):
                 if extent.draws.nnz:

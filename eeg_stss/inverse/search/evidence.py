@@ -19,7 +19,7 @@ from scipy.linalg import solve_triangular
 from scipy.sparse.csgraph import connected_components
 
 from ..._util.linalg import cholesky, inverse_of, inverse_of_lower, whitened
-from ...prior import SYNCHRONOUS, WEAKEST_MAP
+from ...prior import SYNCHRONOUS, WEAKEST_MAP, Dof
 from ...sensors.noise import Noise
 from .courses import Course, Courses
 from .dipole_scan import DipoleScan
@@ -102,12 +102,12 @@ class Evidence:
         self,
         data: np.ndarray,
         noise: Noise,
-        dof: float,
+        dof: Dof,
         hypotheses: Hypotheses,
         courses: Courses,
         largest: float = np.inf,
     ) -> None:
-        """`data` has shape (K, N), and `dof` says how well the noise's scale is known.
+        """`data` has shape (K, N), and `dof` says how well the noise is known.
 
         τ is fitted, and is at most `largest` at the peak of a time course.
         """
@@ -245,7 +245,7 @@ class Evidence:
         among: Among,
     ) -> Component:
         odds = self.hypotheses.artefacts.odds(self.courses.waveform(course.mean), self.courses.times)
-        scan = self.hypotheses.scan(measured, noise, tau, error, self.dof, odds, among)
+        scan = self.hypotheses.scan(measured, noise, tau, error, self.dof.scale, odds, among)
         scan = scan._replace(log_evidence=scan.log_evidence + np.log(self.visible + 1e-300))
         return Component(course=course, scan=scan, size=tau, measured=measured, noise=noise)
 

@@ -7,7 +7,7 @@ from math import log, log1p
 import numpy as np
 from scipy.special import expit
 
-from ...prior import DIRECTION_DOF, RATE_SHAPE
+from ...prior import RATE_SHAPE
 from .evidence import SIZE_COST, Component, Components, Evidence
 from .maps import log_student
 
@@ -62,7 +62,7 @@ def against_noise(model: Evidence, component: Component) -> float:
     return (
         component.log_weight
         + component.detail
-        - float(log_student(misfit, volume, len(component.noise), model.dof))
+        - float(log_student(misfit, volume, len(component.noise), model.dof.scale))
     )
 
 
@@ -77,7 +77,7 @@ def _against_one_direction(model: Evidence, component: Component) -> float:
     score = (spatial_filter @ component.measured) ** 2 / variance
     power = model.courses.waveform(component.course.mean) ** 2 + 1e-100
     fits = np.mean(power**2) / np.mean(power) ** 2
-    dof = DIRECTION_DOF * (1 + fits * model.noise.n_samples.max())
+    dof = model.dof.direction * (1 + fits * model.noise.n_samples.max())
     event = -0.5 * (np.log1p(score) - 1) - SIZE_COST - component.course.divergence
     return float(event + component.detail - log_student(score, 0.0, 1, dof) - np.log(len(spatial_filter)))
 
