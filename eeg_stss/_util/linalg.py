@@ -6,7 +6,7 @@ from scipy.linalg import lapack
 
 def cholesky(covariance: np.ndarray) -> np.ndarray:
     """Return a covariance's lower Cholesky factor."""
-    lower, failed = lapack.dpotrf(covariance, lower=True)
+    lower, failed = lapack.dpotrf(covariance.T, lower=True)  # in LAPACK's order, so quicker to copy
     if failed:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")
     return lower

@@ -95,6 +95,16 @@ def test_components_that_do_not_overlap_may_be_refined_apart(monkeypatch):
     assert found.log_evidence(apart) == pytest.approx(found.log_evidence(joint), abs=1)
 
 
+def test_conditioning_a_map_on_zero_gives_the_maps_of_a_model_without_it():
+    sources = zip((LEFT, SOURCE_MM, (30, -80, 10)), (0.08, 0.14, 0.2), strict=True)
+    response = search(average(0, *((patch_map(centre), 8 * bump(peak)) for centre, peak in sources)).data)
+    model, own = model_of(response), list(response.components)
+    assert len(own) >= 3
+    for m, maps in enumerate(model.maps_without_each(own)):
+        assert np.allclose(maps, model.maps(own[:m] + own[m + 1 :]), rtol=1e-6, atol=1e-8)
+        assert not np.allclose(maps, np.delete(model.maps(own), m, 0), rtol=1e-3)
+
+
 @pytest.mark.parametrize("scalp_map", [blink_map(), 5.6 * np.eye(32)[6]], ids=["blink", "one channel"])
 def test_an_artefact_is_a_component_but_no_finding(scalp_map):
     for seed in range(3):

@@ -110,7 +110,7 @@ class Courses:
 
     def norms(self, weights: np.ndarray) -> np.ndarray:
         """Return each atom's length when its coefficients have these weights."""
-        return np.sqrt(np.einsum("ak,ak,k->a", self.atoms, self.atoms, weights))
+        return np.sqrt(weights.max() * (self._rough_squares @ (weights / weights.max()).astype(np.float32)))
 
     def shapes(
         self, shift: np.ndarray, precision: np.ndarray, norms: np.ndarray, among: np.ndarray | None = None

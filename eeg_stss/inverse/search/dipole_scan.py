@@ -34,7 +34,7 @@ class DipoleScan:
             variances = (
                 in_bands[rows] @ np.tensordot(noise.precisions, np.linalg.inv(precision)) / n_directions
             )
-            scaled = atoms[rows] / np.sqrt(2 * variances)[:, None]
+            scaled = (atoms[rows] / np.sqrt(2 * variances)[:, None]).astype(np.float32)
             self._groups.append((rows, scaled, np.linalg.inv(lower).T, maps))
 
     def by_atom(self, coefficients: np.ndarray, places: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -42,13 +42,14 @@ class DipoleScan:
         solved = self._noise.solve(coefficients)
         scores = np.empty((*coefficients.shape[:-2], len(self._log_prior)))
         for rows, atoms, whitener, maps in self._groups:
-            scores[..., rows] = self._explained(atoms @ (solved @ whitener), maps)[..., places].max(-1)
+            white = atoms @ (solved @ whitener).astype(np.float32)
+            scores[..., rows] = self._explained(white, maps)[..., places].max(-1)
         return scores + self._log_prior
 
     def best_atom(self, coefficients: np.ndarray) -> int:
         """Return the atom with the best score, among the fifth of them that match most power at any map."""
         solved, scores = self._noise.solve(coefficients), self._log_prior.copy()
-        whites = [atoms @ (solved @ whitener) for _, atoms, whitener, _ in self._groups]
+        whites = [atoms @ (solved @ whitener).astype(np.float32) for _, atoms, whitener, _ in self._groups]
         for (rows, *_), white in zip(self._groups, whites, strict=True):
             scores[rows] += np.einsum("an,an->a", white, white)
         hopeful = scores >= np.quantile(scores, 0.8)
@@ -59,7 +60,7 @@ class DipoleScan:
         return int(scores.argmax())
 
     def _explained(self, white: np.ndarray, maps: np.ndarray) -> np.ndarray:
-        explained = np.square(white.astype(np.float32).reshape(-1, len(maps)) @ maps)
+        explained = np.square(white.reshape(-1, len(maps)) @ maps)
         return explained.reshape(*white.shape[:-1], -1, self.n_places).sum(-2)
 
 

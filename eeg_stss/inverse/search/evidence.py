@@ -146,6 +146,15 @@ class Evidence:
         maps = solve_triangular(lower, white, lower=True, trans="T", check_finite=False)
         return maps.reshape(len(components), -1)
 
+    def maps_without_each(self, components: Components) -> list[np.ndarray]:
+        """Return the others' `maps` without each component in turn, by conditioning its map on zero."""
+        maps, root = self.maps(components), inverse_of_lower(self._factored(components)[0])
+        pulls = [
+            root.T @ (own @ np.linalg.solve(own.T @ own, mean))
+            for own, mean in zip(np.hsplit(root, len(maps)), maps, strict=True)
+        ]
+        return [np.delete(maps - pull.reshape(maps.shape), m, 0) for m, pull in enumerate(pulls)]
+
     def fitted(self, components: Components) -> np.ndarray:
         """Return the response that the components predict, shape (K, N)."""
         if not components:
@@ -161,8 +170,13 @@ class Evidence:
             c.log_terms for c in components
         )
 
-    def refine(self, components: Components, which: Sequence[int], n_sweeps: int) -> Components:
-        """Update the time courses and then the maps of the components `which`, `n_sweeps` times."""
+    def refine(
+        self, components: Components, which: Sequence[int], n_sweeps: int, maps: np.ndarray | None = None
+    ) -> Components:
+        """Update the time courses and then the maps of the components `which`, `n_sweeps` times.
+
+        Give the components' present `maps` if they are known, since they are costly for many.
+        """
         components = list(components)
         if not which or len(components) <= MOST_JOINT:
             return self.sweep(components, which, n_sweeps)
@@ -170,9 +184,8 @@ class Evidence:
         for m in which:
             overlaps[m, self.overlapping(components[m], components)] = True
         groups = connected_components(overlaps, directed=False)[1]
-        parts = [
-            np.outer(each.course.mean, a) for each, a in zip(components, self.maps(components), strict=True)
-        ]
+        maps = self.maps(components) if maps is None else maps
+        parts = [np.outer(each.course.mean, a) for each, a in zip(components, maps, strict=True)]
         refined = list(components)
         for group in np.unique(groups[which]):
             near, local = np.flatnonzero(groups == group).tolist(), copy(self)

@@ -53,8 +53,8 @@ def prune(model: Evidence, components: Components) -> Components:
     while components:
         evidence, losses, rivals = model.log_evidence(components), [], []
         rests = [components[:m] + components[m + 1 :] for m in range(len(components))]
-        for component, rest in zip(components, rests, strict=True):
-            rivals.append(model.refine(rest, model.overlapping(component, rest), 2))
+        for component, rest, maps in zip(components, rests, model.maps_without_each(components), strict=True):
+            rivals.append(model.refine(rest, model.overlapping(component, rest), 2, maps))
             losses.append(evidence - model.log_evidence(rivals[-1]))
         if min(losses) > 0:
             kept = [
