@@ -79,7 +79,10 @@ def ready(browser):
 
 
 def cortex(browser):
-    return imread(io.BytesIO(ready(browser).screenshot_as_png))
+    """A screenshot has what WebGL drew only once a frame has shown it, which is so when the next begins."""
+    plot = ready(browser)
+    browser.execute_async_script("requestAnimationFrame(() => requestAnimationFrame(arguments[0]))")
+    return imread(io.BytesIO(plot.screenshot_as_png))
 
 
 def errors(browser):
